@@ -1,0 +1,1 @@
+"""The scalar program: nodes, kernels, and their lowering to instructions."""

@@ -1,0 +1,1 @@
+"""Runs generated modules on this computer and on boards, and checks them."""

@@ -1,0 +1,45 @@
+"""The calls to make on a filter, and the record of what it did."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Script: TypeAlias = Sequence[tuple[str, Sequence[float]]]
+"""Calls in order: the name of one of `Interface.calls`, and its arguments."""
+
+CHUNK = 1024
+"""How many calls to play at a time, so that memory stays flat however long the log."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One row for each call: what it returned, and the filter's kept cells after it."""
+
+    status: NDArray[np.int64]
+    cells: NDArray[np.floating[Any]]  # float32 or float64, as the filter stores them
+
+
+class Runner(Protocol):
+    """One filter, somewhere. It keeps its state from one script to the next."""
+
+    @property
+    def description(self) -> str:
+        """Where it runs, for reports: "MicroPython 1.28.0 on this computer"."""
+
+    def play(self, script: Script) -> Trace: ...
+
+
+def steps(rows: NDArray[np.float64]) -> Script:
+    """A script that makes each row one `step`."""
+    return [("step", row) for row in rows.tolist()]
+
+
+def chunked(scripts: Iterable[Script]) -> Iterator[Script]:
+    for script in scripts:
+        for start in range(0, len(script), CHUNK):
+            yield script[start : start + CHUNK]
