@@ -2,7 +2,7 @@
 
 A filter's memory is one array of floats, addressed by cell:
 
-    state blocks (`x` first) | params | values derived from params | arguments | undo copy
+    state blocks (`x` first) | params | arguments | undo copy | values derived from params
 
 The first two parts are the *kept* cells. They are what `save()` writes and `verify` compares, so
 their order is a stored format. Lowering appends constants and scratch cells.

@@ -1,0 +1,91 @@
+"""What a target is, and what it adds to the skeleton that all generated modules share."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from filtersmith.ir.listing import Listing
+from filtersmith.ir.program import Interface
+
+if TYPE_CHECKING:
+    from filtersmith.model import Model
+
+ARCHITECTURES = (
+    None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp",
+    "xtensa", "xtensawin", "rv32imc", "rv64imc",
+)  # fmt: skip
+"""mpy-cross's names, by the number in bits 10 to 13 of `sys.implementation._mpy`."""
+
+
+@dataclass(frozen=True)
+class Engine:
+    """The part of a module that computes.
+
+    `source` defines, at module level:
+
+    - `_FORMAT`, "f" or "d", and `_memory()`, which returns a new `array` of that type with the
+      constants in place and zeros elsewhere
+    - whatever `calls` needs
+    - unless `block` is None, whatever it needs
+
+    `calls` holds an expression for each of the interface's calls. The skeleton has already done
+    the call's clears, presets and arguments; the expression runs its kernels on the array `m` and
+    gives the status.
+
+    `block` is an expression over `m`, `samples`, `estimates` and `job`, which is twice the number
+    of samples, at least one, plus 1 if they are int16 and not float32. For each sample it stores
+    the next values in `step`'s arguments, which are consecutive cells, runs `step`, and appends
+    `x` to the float32 `estimates`. It gives the OR of the statuses. The skeleton has checked the
+    buffers. With None the skeleton loops over `step` in Python.
+    """
+
+    interface: Interface
+    source: str
+    calls: dict[str, str]
+    block: str | None
+    cells: int  # the length of the array
+    operations: int  # arithmetic operations in one step
+    imports: tuple[str, ...] = ()  # statements, besides `from array import array`
+    setup: tuple[str, ...] = ()  # statements for `__init__`, over `self` and `m`
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    summary: str
+    render: Callable[[Model], Engine]
+    own_floats: bool  # computes in IEEE binary32 with native code, whatever the firmware's floats
+    architectures: tuple[str, ...] = ()  # those that can run it; empty if it does not matter
+    allocation: str = ""  # when and why a step allocates; empty if it never does
+
+
+def pack(values: Sequence[float], code: str) -> bytes:
+    """Floats as little-endian bit patterns, so that no board's decimal parser is involved."""
+    return struct.pack(f"<{len(values)}{code}", *values)
+
+
+def constant_table(listing: Listing, code: str, indent: str = "") -> str:
+    """A bytes literal of the listing's constants, one to a line with its value beside it."""
+    lines = [
+        f'{indent}    b"{escaped(pack([value], code))}"  # m[{cell}] = {value!r}'
+        for cell, value in enumerate(listing.constants, listing.first_constant)
+    ]
+    return "\n".join(["(", *lines, f"{indent})"]) if lines else 'b""'
+
+
+def escaped(data: bytes) -> str:
+    return "".join(f"\\x{byte:02x}" for byte in data)
+
+
+def single_precision_memory(listing: Listing, spare: int = 0) -> str:
+    """Source of `_FORMAT` and `_memory()`, with `spare` cells after the listing's own."""
+    before, after = listing.first_constant, listing.size - listing.first_scratch + spare
+    return (
+        '_FORMAT = "f"\n'
+        f"_CONSTANTS = {constant_table(listing, 'f')}\n\n\n"
+        "def _memory():\n"
+        f"    return array(_FORMAT, bytes({4 * before}) + _CONSTANTS + bytes({4 * after}))\n"
+    )
