@@ -1,0 +1,86 @@
+"""The options of every command that reads a log."""
+
+import argparse
+import math
+import sys
+from collections.abc import Sequence
+
+from filtersmith.errors import FiltersmithError
+from filtersmith_host.logs import Log
+from filtersmith_host.logs.clock import PER_SECOND
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    """Add the flags. The command declares the positional `log` itself."""
+    group = parser.add_argument_group("reading the log")
+    group.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=SOURCE",
+        help="take NAME from a heading or a column number, with any scale and offset, "
+        "as in 'gx=Gyro X*0.01745' or 'z=3/100-40'",
+    )
+    group.add_argument(
+        "--constant",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="give NAME one value throughout, as in dt=0.01",
+    )
+    group.add_argument("--time", metavar="COLUMN", help="work out dt, in seconds, from this column")
+    group.add_argument(
+        "--time-unit", choices=PER_SECOND, help="default: as the heading says, or else s"
+    )
+    group.add_argument("--delimiter", metavar="MARK", help="a character, 'tab' or 'space'")
+    group.add_argument("--decimal", metavar="MARK", help="'point' or 'comma'")
+    group.add_argument("--encoding", metavar="NAME", help="such as utf-8 or cp1251")
+
+
+def log_from(args: argparse.Namespace) -> Log | None:
+    """The log that the arguments describe, if they name one."""
+    if args.log is None:
+        for option in ("column", "time", "time_unit", "delimiter", "decimal", "encoding"):
+            if getattr(args, option):
+                raise FiltersmithError(f"--{option.replace('_', '-')} needs a log to read")
+        return None
+    return Log(
+        args.log,
+        _assignments("--column", args.column, "z=Altitude"),
+        args.time,
+        time_unit=args.time_unit,
+        constants=constants_from(args),
+        delimiter=args.delimiter,
+        decimal=args.decimal,
+        encoding=args.encoding,
+    )
+
+
+def constants_from(args: argparse.Namespace) -> dict[str, float]:
+    constants = {}
+    for name, text in _assignments("--constant", args.constant, "dt=0.01").items():
+        try:
+            constants[name] = float(text)
+        except ValueError:
+            constants[name] = math.nan
+        if not math.isfinite(constants[name]):
+            raise FiltersmithError(f"--constant {name}: {text!r} is not a finite number")
+    return constants
+
+
+def print_notes(log: Log | None) -> None:
+    """Tell the user what the latest read skipped or assumed."""
+    for note in log.notes if log else ():
+        print(f"note: {note}", file=sys.stderr)
+
+
+def _assignments(option: str, texts: Sequence[str], example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise FiltersmithError(f"{option} {text!r}: write it as in {option} {example}")
+        if name in found:
+            raise FiltersmithError(f"{option}: {name!r} is given twice")
+        found[name] = value
+    return found

@@ -1,0 +1,114 @@
+"""The ways in which a line holds its cells."""
+
+import csv
+import re
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from filtersmith_host.logs.notes import LogError
+
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|//|%)+\s*")
+_UNIT_WORD = re.compile(r"\s+(?=[(\[])")
+
+
+@dataclass(frozen=True)
+class Delimited:
+    """Cells between separators, quoted or not. A space stands for any run of white space."""
+
+    delimiter: str
+
+    def split(self, line: str) -> list[str]:
+        if line[:1] in "#/%" and _COMMENT.match(line):
+            return [line]
+        if '"' not in line:
+            return line.split() if self.delimiter == " " else line.split(self.delimiter)
+        if self.delimiter == " ":
+            line = line.replace("\t", " ").strip()
+        try:
+            return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+
+    def headings(self, line: str) -> list[list[str]]:
+        """The ways to read a line as column names, the likeliest first."""
+        if comment := _COMMENT.match(line):
+            line = line[comment.end() :]
+        readings = [self.split(line)]
+        if self.delimiter == " ":
+            words = _UNIT_WORD.sub("\xa0", line).replace("\t", " ").split(" ")
+            words = [word.replace("\xa0", " ") for word in words if word]
+            if words and words[0].endswith(":"):  # "Data:  y  x"
+                readings.insert(0, words[1:])
+            readings += [words, re.split(r"\s{2,}|\t", line.strip()), line.split(",")]
+        return [[name.strip().strip("'") for name in names] for names in readings]
+
+
+@dataclass(frozen=True)
+class Printed:
+    """Tuples, lists and arrays as Python prints them, nested or side by side."""
+
+    delimiter = " "
+    _WRAPPER = re.compile(r"array\((?:'\w',)?|np\.\w{1,12}(?=\()|dtype=\w+")
+    _BRACKETED_NUMBER = re.compile(r"(?<!\w)\([\d.]+\)")  # not a tuple: an accountant's minus
+    _SPACES = str.maketrans("()[],", "     ")
+
+    def split(self, line: str) -> list[str]:
+        opened = line.count("(") + line.count("[")
+        closed = line.count(")") + line.count("]")
+        if not opened or opened != closed or self._BRACKETED_NUMBER.search(line):
+            return [line, "?"] if line.strip() else []
+        return self._WRAPPER.sub(" ", line).translate(self._SPACES).split()
+
+    def headings(self, line: str) -> list[list[str]]:
+        line = line.strip()
+        inner = line[1:-1] if line[:1] + line[-1:] in ("()", "[]") else line
+        return Delimited(",").headings(inner) + Delimited(" ").headings(inner)
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """`name:value` or `name=value` pairs, as for a serial plotter; also dictionaries and JSON."""
+
+    names: tuple[str, ...] = ()
+    delimiter = " "
+    _PAIR = re.compile(
+        r"""(?<![\w.]) (?P<name> [^\W\d] [\w ./%°()\[\]-]{0,60}+ ) ["']? \s{0,9} [:=] \ *
+        (?: [(\[] (?P<list> [^()\[\]]{0,2000}+ ) [)\]]
+          | ["'] (?P<text> [^"']{0,2000}+ ) ["']
+          | (?! [^\W\d] \w{0,60} [:=] ) (?P<bare> [^\s,;|{})]++ (?: ,[-\d] [^\s,;|{})]*+ )*+ )
+        )?""",
+        re.VERBOSE,
+    )
+
+    def pairs(self, line: str) -> dict[str, str]:
+        found: dict[str, str] = {}
+        for name, items, text, bare in self._PAIR.findall(line):
+            name = name.strip()
+            if items or bare.count(",") > 1 or ("," in bare and "." in bare):
+                values = (items or bare).replace(",", " ").split()
+                found |= {f"{name}[{index}]": value for index, value in enumerate(values)}
+            else:
+                found[name] = text or bare
+        return found
+
+    def split(self, line: str) -> list[str]:
+        found = self.pairs(line)
+        if found.keys().isdisjoint(self.names):
+            return [line, *self.names] if line.strip() else []
+        return [found.get(name, "") for name in self.names]
+
+
+Dialect: TypeAlias = Delimited | Printed | Labelled
+
+DIALECTS: tuple[Dialect, ...] = (Labelled(), *map(Delimited, "\t;|,"), Printed(), Delimited(" "))
+"""Where several read a log equally well, the earliest is meant."""
+
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def delimited(delimiter: str) -> Delimited:
+    """The dialect that a user asks for."""
+    character = _SPELLED.get(delimiter.lower(), delimiter)
+    if len(character) != 1 or character.isalnum() or character in '"\r\n.+-':
+        raise LogError(f"--delimiter {delimiter!r}: give one punctuation mark, 'tab' or 'space'")
+    return Delimited(character)

@@ -1,0 +1,143 @@
+"""Telling the rows of a log from its other lines."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+from typing import TypeAlias
+
+from filtersmith_host.logs import cells
+from filtersmith_host.logs.clock import time_columns
+from filtersmith_host.logs.dialects import Labelled
+from filtersmith_host.logs.layout import Layout
+from filtersmith_host.logs.notes import LogError, Notes, quoted
+from filtersmith_host.logs.text import Line, Lines
+from filtersmith_host.script import CHUNK
+
+Row: TypeAlias = tuple[int, list[str]]
+
+
+class Rows:
+    """The rows of a log in batches. Every other line that has anything on it is noted."""
+
+    def __init__(
+        self, layout: Layout, used: Collection[int], head: Sequence[Line], notes: Notes
+    ) -> None:
+        self._layout = layout
+        self._used = used
+        self._notes = notes
+        self._labelled = isinstance(layout.dialect, Labelled)
+        # A line is a message, not a row, if it has a word where rows have their first number.
+        self._key = next(
+            (at for at in range(layout.width) if _mostly_values(layout.column(at)[:50])), 0
+        )
+        # An empty row is a sample with nothing measured only if nothing else, such as a time,
+        # would have been written there, and if it is not just that the log is double-spaced.
+        blanks = sum(not line for number, line in head if number >= layout.start)
+        spaced = layout.width == 1 and blanks >= max(3, len(layout.sample) - 1)
+        whole = len(used) == layout.width and not time_columns(layout)
+        self._keeps_empty = whole and not spaced and not self._labelled
+        self._empty: list[range] = []  # empty rows, which count only if a full one follows
+        self._misfits: list[Line] = []
+
+    def batches(self, lines: Lines) -> Iterator[list[Row]]:
+        rows = self._rows(lines)
+        while True:
+            batch = list(islice(rows, CHUNK))
+            if batch and batch[-1][0] == lines.unfinished:
+                self._check_last(batch)
+            self._check_misfits(len(batch))
+            if not batch:
+                return
+            yield batch
+
+    def _rows(self, lines: Lines) -> Iterator[Row]:
+        layout, key = self._layout, self._key
+        split, width, start = layout.dialect.split, layout.width, layout.start
+        for number, line in lines:
+            if number < start:
+                if line.strip() and not 0 < layout.header_line <= number:
+                    self._notes.count("skipped text above the data", number)
+                continue
+            row = split(line)
+            ordinary = len(row) == width and row[key][:2].lstrip(" -")[:1].isdigit()
+            if (ordinary and not self._labelled) or self._is_row(number, line, row, lines):
+                if self._empty:
+                    yield from ((at, [""] * width) for run in self._empty for at in run)
+                    self._empty.clear()
+                yield number, row
+
+    def _is_row(self, number: int, line: str, row: list[str], lines: Lines) -> bool:
+        """Judge an unusual line. One that is a row is padded to the full width."""
+        width = self._layout.width
+        if not "".join(row).strip():
+            spelled_out = len(row) >= width and (not line or line.strip(" ") != "")
+            if self._keeps_empty and (spelled_out or (width == 1 and not line)):
+                joins = self._empty and self._empty[-1].stop == number
+                self._empty.append(range(self._empty.pop().start if joins else number, number + 1))
+            elif line.strip():
+                self._notes.count("skipped rows of empty cells", number)
+            return False
+        fits = len(row) >= width and not "".join(row[width:]).strip()
+        if self._labelled:
+            if fits and any(row[at] for at in self._used):
+                return True
+            self._notes.count("skipped lines with none of the names in use", number)
+        elif fits and not cells.is_word(row[self._key]):
+            return True
+        elif number == lines.unfinished and len(row) <= max(width, 2) and _has_digit(line):
+            self._notes.count("skipped the last line, which is cut off", number)
+        elif fits or cells.is_word(row[min(self._key, len(row) - 1)]):
+            self._skip_text(number, line)
+        elif self._layout.ragged and len(row) < width:
+            self._notes.count("short rows were taken to lack their last cells", number)
+            row += [""] * (width - len(row))
+            return True
+        else:
+            self._notes.count(f"skipped lines that do not have {width} cells", number)
+            if not any(map(cells.is_word, row)):
+                self._misfits.append((number, line))
+                if len(self._misfits) > CHUNK:
+                    self._check_misfits(0)
+        return False
+
+    def _skip_text(self, number: int, line: str) -> None:
+        dialect, headings = self._layout.dialect, self._layout.headings
+        assert not isinstance(dialect, Labelled)
+        for names in dialect.headings(line) if headings else ():
+            if tuple(names[: len(headings)]) == headings:
+                self._notes.count("skipped repeats of the header", number)
+                return
+            if len(names) > 1 and self._used and all(headings[at] in names for at in self._used):
+                if all(names[at : at + 1] == [headings[at]] for at in self._used):
+                    break
+                raise LogError(
+                    f"line {number} is a new header with the columns in other places; "
+                    "split the log there"
+                )
+        self._notes.count("skipped stray text", number)
+
+    def _check_misfits(self, rows: int) -> None:
+        """A few damaged lines are to be expected. Many mean that the log is misunderstood."""
+        if len(self._misfits) > max(2, rows / 10):
+            number, line = self._misfits[0]
+            found = len(self._layout.dialect.split(line))
+            raise LogError(
+                f"line {number} has {found} cells where {self._layout.width} are expected, and "
+                f"many more lines differ too: {quoted(line)}; write every cell of every row, "
+                "quote numbers that hold the separator, or give --delimiter"
+            )
+        self._misfits.clear()
+
+    def _check_last(self, batch: list[Row]) -> None:
+        """A last line with no line end is ordinary, unless its last number is oddly short."""
+        last = self._layout.width - 1
+        others = [len(row[last]) for _, row in batch[-20:-1]]
+        if last in self._used and others and 0 < len(batch[-1][1][last]) < min(others):
+            self._notes.count("kept the last line, whose last number may be cut off", batch[-1][0])
+
+
+def _mostly_values(column: Sequence[str]) -> bool:
+    return 2 * sum(map(cells.is_value, column)) > len(column)
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))
