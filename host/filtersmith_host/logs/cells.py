@@ -9,7 +9,7 @@ _MISSING = re.compile(
     r"|-+|\?|\.|n/?a|<na>|none|null|nil|missing|ovf|-?nan\(\w*\)|#n/a|#[a-z/0]+[!?]", re.IGNORECASE
 )
 _WORDS = {"true": 1.0, "false": 0.0, "∞": math.inf, "-∞": -math.inf}
-_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’", "--   '")  # noqa: RUF001
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\uff0d\uff0e\xa0\u202f\u2009\u2019", "---.   '")
 _HEXADECIMAL = re.compile(r"[-+]?0[xX][0-9a-fA-F]{1,16}")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?"),

@@ -16,6 +16,7 @@ PER_SECOND = {
     "ns": 1e9,
     "min": 1 / 60,
     "h": 1 / 3600,
+    "day": 1 / 86400,
     "ticks_ms": 1e3,
     "ticks_us": 1e6,
 }
@@ -27,6 +28,7 @@ _SPELLINGS = {
     "ns": "ns nanos nanoseconds",
     "min": "min mins minutes",
     "h": "h hr hours",
+    "day": "days",
     "ticks_ms": "ticksms",
     "ticks_us": "ticksus",
 }

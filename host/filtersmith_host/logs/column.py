@@ -30,6 +30,10 @@ class Column:
             notes.say(f"{self.title}: the numbers were read without their {quoted(self._unit)}")
             sample = [cell.strip().removesuffix(self._unit) for cell in sample]
         self._decimal = decimal or cells.shown_mark(sample) or _likely_mark(layout, sample)
+        # With no sign of the mark, 1.234 is taken at its word, unless it stands beside 963 in a
+        # file with semicolons, as it does where points set off thousands.
+        grouped = layout.dialect.delimiter == ";" and not all("." in cell for cell in sample)
+        self._doubted = "" if self._decimal else ".," if grouped else ","
         if self._decimal == "," and not decimal and not self.moments:
             notes.say("a comma in a number was read as its decimal mark (--decimal chooses)")
         if filled and all(self._value(line, cell) is None for line, cell in filled):
@@ -57,11 +61,12 @@ class Column:
         """The quick way, for cells that are all ordinary numbers or empty."""
         if self.moments:
             return None
-        if self._decimal == ",":
+        if self._decimal == "," or "." in self._doubted:
             joined = "\n".join(texts)
             if "." in joined:
                 return None
-            texts = joined.replace(",", ".").split("\n")
+            if self._decimal == ",":
+                texts = joined.replace(",", ".").split("\n")
         if "" in texts:
             texts = [cell or "nan" for cell in texts]
         try:
@@ -73,11 +78,13 @@ class Column:
         if self.moments and cell.strip():
             return cells.moment(cell)
         cell = cell.strip().removesuffix(self._unit)
-        if self._decimal is None and cells.ambiguous(cell):
+        if any(mark in cell for mark in self._doubted) and cells.ambiguous(cell):
             raise LogError(
                 f"line {line}, {self.title}: the mark in {quoted(cell)} could be a decimal mark "
                 "or set off thousands; give --decimal point or --decimal comma"
             )
+        if self._decimal is None and (shown := cells.shown_mark([cell])):
+            self._decimal, self._doubted = shown, ""
         return cells.number(cell, self._decimal or ".")
 
     def _unreadable(self, line: int, cell: str) -> LogError:
@@ -91,11 +98,7 @@ class Column:
 
 def _likely_mark(layout: Layout, sample: Sequence[str]) -> str | None:
     """The decimal mark of a column that does not show its own. None if it is a toss-up."""
-    doubtful = [cell for cell in sample if cells.ambiguous(cell)]
     elsewhere = cells.shown_mark(cell for _, row in layout.sample[:50] for cell in row)
-    semicolons = layout.dialect.delimiter == ";"
-    if any("," in cell for cell in doubtful):
-        return elsewhere or ("," if semicolons else None)
-    if doubtful and semicolons and len(doubtful) < len(sample):  # 1.120 beside 963
-        return elsewhere
-    return elsewhere or ("," if semicolons and not doubtful and "," in "".join(sample) else ".")
+    if not elsewhere and layout.dialect.delimiter == ";" and "," in "".join(sample):
+        return ","  # it is because of the decimal comma that spreadsheets write semicolons
+    return elsewhere

@@ -56,7 +56,7 @@ class Printed:
         opened = line.count("(") + line.count("[")
         closed = line.count(")") + line.count("]")
         if not opened or opened != closed or self._BRACKETED_NUMBER.search(line):
-            return [line, "?"] if line.strip() else []
+            return [f"?{line}"] if line.strip() else []  # never a value
         return self._WRAPPER.sub(" ", line).translate(self._SPACES).split()
 
     def headings(self, line: str) -> list[list[str]]:

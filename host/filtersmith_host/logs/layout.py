@@ -9,7 +9,7 @@ from functools import lru_cache
 from filtersmith_host.logs import cells
 from filtersmith_host.logs.dialects import DIALECTS, Delimited, Dialect, Labelled
 from filtersmith_host.logs.names import is_units_row, matching
-from filtersmith_host.logs.notes import LogError, quoted
+from filtersmith_host.logs.notes import LogError, Notes, quoted
 from filtersmith_host.logs.text import Line
 
 _is_value = lru_cache(4096)(cells.is_value)
@@ -39,7 +39,9 @@ class Layout:
         return _matches(self.headings, wanted)
 
 
-def find_layout(head: Sequence[Line], wanted: Sequence[str], dialect: Dialect | None) -> Layout:
+def find_layout(
+    head: Sequence[Line], wanted: Sequence[str], dialect: Dialect | None, notes: Notes
+) -> Layout:
     """The layout that explains most of the digits. Among near equals, the header decides."""
     filled = [(number, line) for number, line in head if line.strip()]
     if not filled:
@@ -57,7 +59,13 @@ def find_layout(head: Sequence[Line], wanted: Sequence[str], dialect: Dialect | 
         for each, (score, n) in fits.items()
         if score >= 0.6 * best
     ]
-    return max(layouts, key=lambda it: (it.matches(wanted), bool(it.headings), it.width > 1))
+    layout = max(layouts, key=lambda it: (it.matches(wanted), it.width > 1, bool(it.headings)))
+    whole = any(each.width == 1 for each in layouts) and "2" not in wanted
+    if whole and layout.dialect == Delimited(",") and not layout.headings:
+        notes.say(
+            "commas were taken to part cells; if they are decimal marks, give --delimiter ';'"
+        )
+    return layout
 
 
 def _without_numbers(

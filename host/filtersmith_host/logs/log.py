@@ -92,13 +92,13 @@ class Log:
         wanted = [Source.parse(self.columns.get(name, name)).column for name in names]
         wanted += [self.time or "time"] if "dt" in names else []
         dialect = None if self.delimiter is None else delimited(self.delimiter)
-        layout = find_layout(head, wanted, dialect)
+        layout = find_layout(head, wanted, dialect, notes)
         plan = _Plan(self, layout, names, notes)
 
         count = 0
         with text.open_bytes(path) as file, progress(path.name, path.stat().st_size, "B") as bar:
             lines = text.Lines(file, encoding)
-            for batch in Rows(layout, plan.used, head, notes).batches(lines):
+            for batch in Rows(layout, plan.used, notes).batches(lines):
                 numbers = [number for number, _ in batch]
                 chunk = np.empty((len(batch), len(names)))
                 for at, supply in enumerate(plan.supplies):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from filtersmith_host.logs.notes import LogError
 
 _UNITS = (
-    "s|sec|secs|seconds|ms|msec|us|µs|μs|ns|min|h|hz|m|mm|cm|km|ft|m/s|m/s2|m/s\\^2|mps|km/h|kg|g"
+    "s|sec|secs|seconds|ms|msec|us|μs|ns|min|h|hz|m|mm|cm|km|ft|m/s|m/s2|m/s\\^2|mps|km/h|kg|g"
     "|deg|rad|deg/s|rad/s|dps|rpm|v|mv|a|ma|w|ohm|pa|hpa|kpa|bar|mbar|°?[cfk]|degc|ut|n|%|pct"
 )
 _BRACKETED = r"[(\[{]([^()\[\]{}]*)[)\]}]"
@@ -26,14 +26,16 @@ _SOURCE = re.compile(
 
 def split_unit(heading: str) -> tuple[str, str]:
     """A heading's name and its unit: "Time (s)" gives "Time" and "s"."""
-    match = _UNIT_SUFFIX.search(heading[:200])
+    heading = unicodedata.normalize("NFKC", heading[:200])
+    match = _UNIT_SUFFIX.search(heading)
     if not match or not match.start() or (match[1] or "").isdigit():
         return heading, ""
     return heading[: match.start()].strip(), (match[1] or match[2] or "").strip()
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
-    return 2 * sum(bool(_UNIT_ALONE.fullmatch(cell)) for cell in cells) > len(cells)
+    units = [cell for cell in cells if _UNIT_ALONE.fullmatch(cell)]
+    return 2 * len(units) > len(cells) and any(cell.strip("-") for cell in units)
 
 
 def plain(name: str) -> str:

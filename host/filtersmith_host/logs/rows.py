@@ -1,7 +1,7 @@
 """Telling the rows of a log from its other lines."""
 
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice, pairwise
 from typing import TypeAlias
 
 from filtersmith_host.logs import cells
@@ -18,9 +18,7 @@ Row: TypeAlias = tuple[int, list[str]]
 class Rows:
     """The rows of a log in batches. Every other line that has anything on it is noted."""
 
-    def __init__(
-        self, layout: Layout, used: Collection[int], head: Sequence[Line], notes: Notes
-    ) -> None:
+    def __init__(self, layout: Layout, used: Collection[int], notes: Notes) -> None:
         self._layout = layout
         self._used = used
         self._notes = notes
@@ -31,8 +29,8 @@ class Rows:
         )
         # An empty row is a sample with nothing measured only if nothing else, such as a time,
         # would have been written there, and if it is not just that the log is double-spaced.
-        blanks = sum(not line for number, line in head if number >= layout.start)
-        spaced = layout.width == 1 and blanks >= max(3, len(layout.sample) - 1)
+        gaps = [after[0] - before[0] for before, after in pairwise(layout.sample)]
+        spaced = layout.width == 1 and len(gaps) > 2 and min(gaps) > 1
         whole = len(used) == layout.width and not time_columns(layout)
         self._keeps_empty = whole and not spaced and not self._labelled
         self._empty: list[range] = []  # empty rows, which count only if a full one follows
@@ -61,9 +59,14 @@ class Rows:
             ordinary = len(row) == width and row[key][:2].lstrip(" -")[:1].isdigit()
             if (ordinary and not self._labelled) or self._is_row(number, line, row, lines):
                 if self._empty:
-                    yield from ((at, [""] * width) for run in self._empty for at in run)
-                    self._empty.clear()
+                    yield from self._empty_rows()
                 yield number, row
+
+    def _empty_rows(self) -> Iterator[Row]:
+        for number in chain.from_iterable(self._empty):
+            self._notes.count("empty rows were kept, as samples with nothing measured", number)
+            yield number, [""] * self._layout.width
+        self._empty.clear()
 
     def _is_row(self, number: int, line: str, row: list[str], lines: Lines) -> bool:
         """Judge an unusual line. One that is a row is padded to the full width."""
@@ -83,7 +86,7 @@ class Rows:
             self._notes.count("skipped lines with none of the names in use", number)
         elif fits and not cells.is_word(row[self._key]):
             return True
-        elif number == lines.unfinished and len(row) <= max(width, 2) and _has_digit(line):
+        elif number == lines.unfinished and len(row) <= width and _has_digit(line):
             self._notes.count("skipped the last line, which is cut off", number)
         elif fits or cells.is_word(row[min(self._key, len(row) - 1)]):
             self._skip_text(number, line)
