@@ -25,7 +25,7 @@ class Layout:
     units: tuple[str, ...] = ()  # from a row under the header
     header_line: int = 0
     ragged: bool = False  # rows leave out the empty cells at their ends
-    no_header: str = ""  # why the line above the data was not taken for a header
+    no_header: str = ""  # why a line with the right names was not taken for the header
 
     def column(self, index: int) -> list[str]:
         return [row[index] for _, row in self.sample]
@@ -160,13 +160,12 @@ def _table(dialect: Dialect, usual: int, lines: Sequence[Line], wanted: Sequence
                     break
     if not candidates:
         sample = tuple((number, row[:least]) for number, row in rows)
-        above = [(number, row) for number, row in split if number < first][-1:]
-        why = [
+        why = (
             f"line {number} has {_used(row)} cells, but line {first} has {least}"
-            for number, row in above
-            if _used(row) != least
-        ]
-        return Layout(dialect, least, first, sample, no_header="".join(why))
+            for number, row in split
+            if number < first and _matches([cell.strip() for cell in row], wanted)
+        )
+        return Layout(dialect, least, first, sample, no_header=next(why, ""))
 
     _, header, names = max(candidates)
     width = max(least, _used(names))

@@ -129,7 +129,8 @@ class _Plan:
         self.used: set[int] = set()
         given = {*log.constants, *(["dt"] if log.time else [])}
         rest = [name for name in names if name not in given]
-        if not (layout.headings or log.columns or log.time) and len(rest) == layout.width:
+        named = layout.headings or layout.no_header or log.columns or log.time
+        if not named and len(rest) == layout.width:
             self._sources = {name: str(at) for at, name in enumerate(rest, 1)}
             notes.say(f"there is no header, so the columns were taken to be {', '.join(rest)}")
         self.supplies = [self._supply(name) for name in names]

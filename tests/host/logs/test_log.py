@@ -5,11 +5,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from support import shared
 
 from filtersmith.errors import FiltersmithError
 from filtersmith_host.cli import log_options
 from filtersmith_host.logs import Log, LogError
+from support import shared
 
 NAN = np.nan
 
