@@ -1,0 +1,84 @@
+"""The host's half of the on-board agent: calls its functions, sending each when first needed."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+
+from filtersmith_host.boards.errors import BoardError, RemoteError
+from filtersmith_host.boards.link import Link
+from filtersmith_host.boards.source import Parts, device_source, mentions
+
+_COMPUTERS = ("linux", "darwin", "win32", "freebsd", "webassembly")
+"""Where a soft reset would end MicroPython."""
+
+
+class Agent:
+    """All that it keeps on the board is in one global, `_fs`."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        link.enter(reset=False)
+        platform = link.run("print(__import__('sys').platform)")
+        self.resettable = not any(name in platform for name in _COMPUTERS)
+        self.restart()
+        try:
+            self._base64 = not link.run("import binascii as _ft;_ft.b2a_base64")
+        except RemoteError:
+            self._base64 = False
+
+    def restart(self) -> None:
+        if self.resettable:
+            self.link.enter(reset=True)
+        self.clear()
+
+    def clear(self) -> None:
+        """Give back all the RAM that the agent and what it loaded have taken."""
+        self.link.run("_ft=0;_fs={}")
+        self._libraries = {"agent": Parts(device_source("agent"))}
+
+    def run(self, source: str, library: str = "agent", *, wait: float = 0.0) -> str:
+        """Run `source`, which may use the functions of that module of `filtersmith_device`."""
+        if library not in self._libraries:
+            self._libraries[library] = Parts(device_source(library))
+        statements = self._libraries[library].take(mentions(source))
+        statements += self._libraries["agent"].take(mentions("\n".join([source, *statements])))
+        for statement in statements:
+            self.link.run(statement, "_fs")
+        return self.link.run(source, "_fs", wait=wait)
+
+    def number(self, source: str, library: str = "agent") -> int:
+        (value,) = self.numbers(source, 1, library)
+        return value
+
+    def numbers(self, source: str, count: int, library: str = "agent") -> list[int]:
+        reply = self.run(source, library)
+        with contextlib.suppress(ValueError):
+            if len(values := [int(word) for word in reply.split()]) == count:
+                return values
+        raise self.garbled(reply)
+
+    def encode(self, data: bytes) -> str:
+        """A bytes literal that the agent's `receive` turns back into `data`."""
+        return repr(base64.b64encode(data) if self._base64 else data.hex().encode())
+
+    def pieces(self, data: bytes, free_ram: int) -> list[str]:
+        """`data`, encoded in pieces that a board with that much RAM can take one by one."""
+        size = max(64, min(free_ram // 64, 3072))
+        return [self.encode(data[at : at + size]) for at in range(0, len(data), size)]
+
+    def decode(self, text: str) -> bytes:
+        """The buffer that the agent's `send` printed as this line."""
+        try:
+            return base64.b64decode(text, validate=True) if self._base64 else bytes.fromhex(text)
+        except ValueError:
+            raise self.garbled(text) from None
+
+    def garbled(self, reply: str) -> BoardError:
+        return BoardError(
+            f"{self.link.name}: the board's reply was damaged, or something else on it is "
+            f"printing: {reply[:80]!r}"
+        )
+
+    def close(self) -> None:
+        self.link.run("del _fs,_ft")

@@ -1,0 +1,166 @@
+"""A connection to MicroPython, and the loading of modules into its RAM."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from types import TracebackType
+from typing import Self
+
+from filtersmith import Module
+from filtersmith_host.boards.agent import Agent
+from filtersmith_host.boards.choice import refuse_unless_runs
+from filtersmith_host.boards.errors import BoardError, OutOfMemory, RemoteError
+from filtersmith_host.boards.link import SILENCE, Link
+from filtersmith_host.boards.packaging import compiled_or_none
+from filtersmith_host.boards.probe import probe
+from filtersmith_host.boards.runner import BoardRunner
+from filtersmith_host.boards.source import Parts, mentions
+
+_CRAMPED = 32_000
+"""With less free RAM than this, source is sent only as far as it is used."""
+
+_COMPILING = 20.0
+"""The seconds that a board may take over an import."""
+
+
+def connect(device: str | os.PathLike[str] | None = None, *, timeout: float = SILENCE) -> Board:
+    """Connect to anything that `mpremote connect` takes, or to the MicroPython of this computer.
+
+    A board's program is interrupted and the board soft-reset, as mpremote does. It is given up
+    when it has been silent for `timeout` seconds.
+    """
+    return Board(device, timeout)
+
+
+class Board:
+    """Holds one module at a time. Close it, or use it in a `with` statement."""
+
+    def __init__(self, device: str | os.PathLike[str] | None, timeout: float = SILENCE) -> None:
+        link = Link(None if device is None else os.fspath(device), timeout)
+        try:
+            self.agent = Agent(link)
+            self.firmware = found = probe(self.agent)
+        except BaseException:
+            link.close()
+            raise
+        self.name = link.name
+        where = "this computer" if link.local else f"{found.machine or found.port} at {link.name}"
+        self.description = f"{found.implementation} {found.version} on {where}"
+        self._runner: BoardRunner | None = None
+        self._unsent: Parts | None = None
+        self._alias: str | None = None
+        self.agent.run("user={}")
+
+    def load(self, module: Module, *, installed_as: str | None = None) -> BoardRunner:
+        """Put the module in RAM, in place of the last one, and make a filter.
+
+        No file is used, unless the module is on the board already, `installed_as` some name.
+        """
+        refuse_unless_runs(module.target, self.firmware)
+        if self._runner and self.agent.resettable:
+            # Some ports free machine code only at a reset.
+            with contextlib.suppress(OutOfMemory):
+                return self._load(module, installed_as)
+            self.agent.restart()
+        return self._load(module, installed_as)
+
+    def execute(self, source: str, *, wait: float = 0.0) -> str:
+        """Run `source` and return what it prints. It may be silent for `wait` seconds more.
+
+        It sees the loaded module's names, `Filter` among them, the runner's filter as `f`, and
+        what earlier source has defined since the load. It can also import the module.
+        """
+        self._send_needed(source)
+        return self.agent.link.run(source, "_fs['user']", wait=wait)
+
+    def _load(self, module: Module, installed_as: str | None) -> BoardRunner:
+        self.unload()
+        try:
+            if installed_as:
+                self._adopt(f"import_afresh({installed_as!r})", "agent")
+            elif (compiled := compiled_or_none(module, self.firmware)) and self._can_mount():
+                self._import(compiled)
+            else:
+                self._compile(module)
+            return self._attach(module)
+        except OutOfMemory as error:
+            self.unload()
+            raise OutOfMemory(
+                f"{self.name}: the board ran out of memory loading {module.name} "
+                f"({module.target}) into {self.firmware.free_ram:,} free bytes",
+                error.cause,
+            ) from None
+
+    def _can_mount(self) -> bool:
+        try:
+            self.agent.run(
+                "import io,os;io.IOBase;hasattr(os,'mount') or __import__('vfs').mount;pieces=[]"
+            )
+        except OutOfMemory:
+            raise
+        except RemoteError:
+            return False
+        return True
+
+    def _import(self, compiled: bytes) -> None:
+        for piece in self.agent.pieces(compiled, self.firmware.free_ram):
+            self.agent.run(f"pieces.append(receive({piece}))")
+        self._adopt("import_pieces(pieces)", "ramdisk")
+
+    def _adopt(self, expression: str, library: str) -> None:
+        self.agent.run(f"module={expression}", library, wait=_COMPILING)
+        self.agent.run("names={k:getattr(module,k) for k in dir(module)}")
+
+    def _compile(self, module: Module) -> None:
+        self.agent.run(f"names={{'__name__':{module.name!r}}};user={{}};module=None")
+        if self.firmware.free_ram < _CRAMPED:
+            self._unsent = Parts(module.source, split_classes=True)
+            self._send_needed("Filter")
+            return
+        for statement in Parts(module.source).take():
+            self.agent.link.run(statement, "_fs['names']")
+        self.agent.run(f"module=type({module.name!r},(),names)")
+
+    def _send_needed(self, source: str) -> None:
+        if self._unsent:
+            for statement in self._unsent.take(mentions(source)):
+                self.agent.link.run(statement, "_fs['names']")
+
+    def _attach(self, module: Module) -> BoardRunner:
+        """Make a filter from the board's `module` and `names`."""
+        self.agent.run("user=names" if self._unsent else "user=dict(names)")
+        self.agent.run("f=user['f']=names['Filter']()")
+        if not self._unsent:
+            claim = f"__import__('sys').modules.setdefault({module.name!r},module)"
+            if self.agent.number(f"print(int({claim} is module))"):
+                self._alias = module.name
+        self._runner = BoardRunner(
+            self.agent, self.firmware, module, self.description, self._send_needed
+        )
+        return self._runner
+
+    def unload(self) -> None:
+        """Give back the RAM of the loaded module and of whatever `execute` has defined."""
+        if self._runner:
+            self._runner.current = False
+        alias, self._alias, self._unsent = self._alias, None, None
+        self.agent.clear()
+        if alias:
+            self.agent.run(f"__import__('sys').modules.pop({alias!r},0)")
+        self.agent.run("user={}")
+
+    def close(self) -> None:
+        with contextlib.suppress(BoardError):
+            if not self.agent.link.local:
+                self.unload()
+                self.agent.close()
+        self.agent.link.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self.close()

@@ -1,0 +1,89 @@
+"""Picks the target for a board."""
+
+from __future__ import annotations
+
+from filtersmith import Model, Module, generate
+from filtersmith.errors import FiltersmithError, ModelError
+from filtersmith.targets import TARGETS
+from filtersmith_host.boards.errors import BoardError
+from filtersmith_host.boards.firmware import Firmware
+from filtersmith_host.boards.packaging import compiled_or_none, is_native
+from filtersmith_host.boards.source import Parts, mentions
+
+_NATIVE = ("thumb", "thumb-soft", "viper")
+"""Fastest first. None of them allocates."""
+
+_ULAB_FROM = 1500
+"""The operations in a step from which `ulab` is faster than `python`."""
+
+
+def choose(model: Model, firmware: Firmware, target: str | None = None) -> Module:
+    """The module for `target`, or else the fastest that runs and fits, preferring no allocation."""
+    if target is not None:
+        return _attempt(model, firmware, target)
+    refusals: dict[str, FiltersmithError] = {}
+    usable: dict[str, Module] = {}
+    for name in (*_NATIVE, "python", "ulab"):
+        if "python" in usable and usable["python"].operations < _ULAB_FROM:
+            break
+        try:
+            usable[name] = _attempt(model, firmware, name)
+        except FiltersmithError as refusal:
+            refusals[name] = refusal
+        else:
+            if name in _NATIVE:
+                break
+    if usable:
+        return usable.popitem()[1]
+    model.program()  # a fault of the model's own is not the board's
+    reasons = "".join(f"\n  {refusal}" for refusal in refusals.values())
+    raise BoardError(f"no target can run {model.name} on {firmware.port}:{reasons}")
+
+
+def _attempt(model: Model, firmware: Firmware, target: str) -> Module:
+    refuse_unless_runs(target, firmware)
+    module = generate(model, target)
+    if compiled_or_none(module, firmware) is None and is_native(module):
+        emitter = "asm_thumb" if TARGETS[target].architectures else "viper"
+        if emitter not in firmware.emitters:
+            raise BoardError(
+                f"the {target} target cannot be compiled for {firmware.port}: no installed "
+                f"mpy-cross matches it, and the firmware has no {emitter} emitter"
+            )
+    needed = footprint(module, firmware)
+    if needed > firmware.free_ram:
+        raise BoardError(
+            f"the {target} target does not fit: {module.name} needs about {needed / 1000:,.0f} kB "
+            f"of RAM to load, and {firmware.port} has {firmware.free_ram / 1000:,.0f} kB free"
+        )
+    return module
+
+
+def refuse_unless_runs(target: str, firmware: Firmware) -> None:
+    if target not in TARGETS:
+        return
+    wanted, found = TARGETS[target].architectures, firmware.architecture
+    if wanted and found not in wanted:
+        lack = f"it needs {' or '.join(wanted)}, and the firmware " + (
+            f"is {found}" if found else "does not load machine code"
+        )
+    elif TARGETS[target].own_floats and not found and "viper" not in firmware.emitters:
+        lack = "the firmware has no native code emitter"
+    elif target == "ulab" and firmware.ulab is None:
+        lack = "the firmware was built without ulab"
+    else:
+        return
+    raise BoardError(f"the {target} target does not run on {firmware.port}: {lack}")
+
+
+def footprint(module: Module, firmware: Firmware) -> int:
+    """An estimate of the free heap that it takes to import the module and make one filter."""
+    cell = 8 if firmware.floats.wide and not is_native(module) else 4
+    memory = 3 * cell * module.cells  # the array is built from temporary bytes
+    compiled = compiled_or_none(module, firmware)
+    if compiled is not None:
+        return 4000 + len(compiled) * 3 // 2 + memory
+    sizes = [
+        len(each) for each in Parts(module.source, split_classes=True).take(mentions("Filter step"))
+    ]
+    return sum(sizes) + 3 * max(sizes) + memory
