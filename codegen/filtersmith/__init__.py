@@ -1,1 +1,20 @@
 """Describe an estimator once; get one allocation-free MicroPython module that runs it."""
+
+from filtersmith.errors import FiltersmithError, ModelError
+from filtersmith.model import Model, load
+from filtersmith.model.python import from_filterpy, kalman, rls
+from filtersmith.module import Module, generate
+from filtersmith.status import Status
+
+__all__ = [
+    "FiltersmithError",
+    "Model",
+    "ModelError",
+    "Module",
+    "Status",
+    "from_filterpy",
+    "generate",
+    "kalman",
+    "load",
+    "rls",
+]

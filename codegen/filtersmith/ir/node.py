@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 from filtersmith.errors import ModelError
 
 MAX_OPERATIONS = 200_000
+FLOAT32_MAX = 3.4028234663852886e38
 INT_LIMIT = 2.0**30
 """Magnitudes below this convert to an integer on every target, without allocating."""
 
@@ -213,6 +214,15 @@ def any_of(conditions: Iterable[Condition]) -> Condition:
 def is_finite(*values: Scalar) -> Condition:
     """Whether all are finite. They are tested through their sum, which must be finite too."""
     return less(abs(sum(values, 0.0)), math.inf)
+
+
+def minimum(a: Scalar, b: Scalar) -> Scalar:
+    """NaN in `a` passes through; NaN in `b` is ignored."""
+    return select(less(b, a), b, a)
+
+
+def maximum(a: Scalar, b: Scalar) -> Scalar:
+    return select(less(a, b), b, a)
 
 
 def reciprocal(a: Scalar) -> Scalar:

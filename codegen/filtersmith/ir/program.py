@@ -125,9 +125,8 @@ class Kernel:
 
 @dataclass(frozen=True)
 class Program:
-    """A new filter zeroes its memory, sets `defaults`, then calls `_configure` and `reset`."""
+    """A new filter zeroes its memory and calls `_initialise`; a restored one, `_configure`."""
 
     interface: Interface
     kernels: dict[str, Kernel]
-    defaults: tuple[float, ...]  # the params' first values
     labels: tuple[str, ...]  # one for every cell

@@ -1,0 +1,89 @@
+"""What every kind of model has."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from filtersmith.errors import ModelError
+from filtersmith.ir.program import Program
+from filtersmith.model.expression import Formula
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Model(ABC):
+    """A checked description of an estimator. Get one from `load`, `kalman` or `rls`."""
+
+    name: str  # of the generated module
+    origin: str  # the file, for messages
+    document: Mapping[str, Any]  # the keys and values that it was read from
+    kind: str
+    estimates: tuple[str, ...]  # the states or weights
+    inputs: tuple[str, ...]
+    params: Mapping[str, float]
+    x0: Formula
+    extras: frozenset[str]
+    _programs: dict[bool, Program] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: {self.title}>"
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """Such as "Kalman filter (ud form), 4 states, 2 channels"."""
+
+    @property
+    @abstractmethod
+    def columns(self) -> tuple[str, ...]:
+        """The arguments of `step`, in order, which are the columns that a log must have."""
+
+    def program(self, wide: bool = False) -> Program:
+        """The estimator unrolled, for single precision or, if `wide`, for double."""
+        from filtersmith.estimators import unroll  # which imports the models
+
+        if wide not in self._programs:
+            with self.blamed():
+                self._programs[wide] = unroll(self, wide)
+        return self._programs[wide]
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Names the model's file in errors that come up after it was read."""
+        try:
+            yield
+        except ModelError as error:
+            if str(error).startswith(f"{self.origin}: "):
+                raise
+            raise ModelError(f"{self.origin}: {error}") from None
+
+    def changed(self, **keys: Any) -> Model:
+        """The same model with some top-level keys replaced, checked afresh."""
+        from filtersmith.model import from_document
+
+        return from_document({**self.document, **keys}, self.name, self.origin)
+
+    def to_toml(self) -> str:
+        """The text of a model file that describes this model."""
+        import tomlkit
+
+        return tomlkit.dumps(self.document)
+
+    @property
+    def fingerprint(self) -> bytes:
+        """Tells models apart in saved state, so its recipe is part of that format.
+
+        The file's name, comments, layout and order of keys do not count, nor does 1 against 1.0.
+        """
+        text = json.dumps(json.loads(json.dumps(self.document), parse_int=float), sort_keys=True)
+        orders = json.dumps([list(self.document.get(key, ())) for key in ("params", "sensors")])
+        return hashlib.sha256((text + orders).encode()).digest()[:8]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

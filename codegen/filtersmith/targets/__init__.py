@@ -1,0 +1,14 @@
+"""Targets turn a model into MicroPython source."""
+
+from filtersmith.errors import FiltersmithError, suggest
+from filtersmith.targets import python, thumb
+from filtersmith.targets.engine import Target
+
+DEFAULT = "viper"
+TARGETS = {target.name: target for target in (thumb.TARGET, python.TARGET)}
+
+
+def find(name: str) -> Target:
+    if name not in TARGETS:
+        raise FiltersmithError(f"unknown target {name!r}{suggest(name, TARGETS)}")
+    return TARGETS[name]
