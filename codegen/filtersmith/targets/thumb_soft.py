@@ -1,0 +1,66 @@
+"""The `thumb-soft` target: binary32 in ARMv6-M assembly, for Cortex-M cores with no FPU."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from filtersmith.ir.listing import Listing
+from filtersmith.ir.lower import lower
+from filtersmith.status import Status
+from filtersmith.targets.engine import Engine, Target, single_precision_memory
+from filtersmith.targets.splice import device_source, splice
+from filtersmith.targets.table import Line, Units, block_shape, lay_out
+
+if TYPE_CHECKING:
+    from filtersmith.model import Model
+
+_BYTES = Units(cell=4, halfword=2)
+
+
+def render(model: Model) -> Engine:
+    return engine(lower(model.program()))
+
+
+def engine(listing: Listing) -> Engine:
+    first, arguments, estimates = block_shape(listing)
+    shape = (first * _BYTES.cell, arguments, estimates)
+    table = lay_out(listing, _BYTES, Line("for blocks: first argument, arguments, len(x)", shape))
+    used = table.opcodes
+    inserts = {
+        # An opcode is the byte offset of its jump.
+        "constants": [
+            f"_REJECTED = const({Status.REJECTED:d})",
+            *(f"_{name} = const({2 * index})" for index, name in enumerate(used)),
+        ],
+        "jumps": [f"    b(do_{name.lower()})" for name in used],
+        "arithmetic": [splice(device_source("thumb_float"), used, {})],
+        "table": map(_print, table.lines),
+    }
+    machine = splice(device_source("thumb_machine"), used, inserts)
+    return Engine(
+        interface=listing.program.interface,
+        source=f"{single_precision_memory(listing)}\n\n{machine}",
+        calls={name: f"_run(m, {entry}, 0, 0)" for name, entry in table.entries.items()},
+        block="_run(m, samples, estimates, job)",
+        cells=listing.size,
+        operations=listing.operations("step"),
+        imports=("from micropython import const",),
+    )
+
+
+def _print(line: Line) -> str:
+    if not line.size:
+        return f"    # {line.comment}"
+    head = (
+        [f"_{line.opcode} | {line.n} << 8" if line.n else f"_{line.opcode}"] if line.opcode else []
+    )
+    return f"    data(2, {', '.join([*head, *map(str, line.words)])})  # {line.comment}"
+
+
+TARGET = Target(
+    name="thumb-soft",
+    summary="IEEE binary32 in ARMv6-M assembly, for Cortex-M0, M0+ and M3",
+    render=render,
+    own_floats=True,
+    architectures=("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
+)

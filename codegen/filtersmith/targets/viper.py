@@ -1,0 +1,72 @@
+"""The `viper` target: binary32 in the native emitter's integers, for any port that has it."""
+
+from __future__ import annotations
+
+import re
+import struct
+from typing import TYPE_CHECKING
+
+from filtersmith.ir.listing import Listing
+from filtersmith.ir.lower import lower
+from filtersmith.status import Status
+from filtersmith.targets.engine import (
+    ARCHITECTURES,
+    Engine,
+    Target,
+    escaped,
+    single_precision_memory,
+)
+from filtersmith.targets.splice import device_source, splice
+from filtersmith.targets.table import Line, Units, block_shape, lay_out
+
+if TYPE_CHECKING:
+    from filtersmith.model import Model
+
+
+def render(model: Model) -> Engine:
+    return engine(lower(model.program()))
+
+
+def engine(listing: Listing) -> Engine:
+    table = lay_out(listing, Units(cell=1, halfword=1), Line("where an early exit goes", (), "END"))
+    machine = device_source("viper_machine")
+    opcodes = {
+        name: int(value, 0) for name, value in re.findall(r"_(\w+) = const\((\w+)\)", machine)
+    }
+    first, arguments, estimates = block_shape(listing)
+    inserts = {
+        "constants": [
+            f"_REJECTED = const({Status.REJECTED:d})",
+            f"_STEP = const({table.entries['step']})",
+            f"_FIRST_ARGUMENT = const({first})",
+            f"_ARGUMENTS = const({arguments})",
+            f"_ESTIMATES = const({estimates})",
+        ],
+        "table": ["_TABLE = (", *(_print(line, opcodes) for line in table.lines), ")"],
+    }
+    return Engine(
+        interface=listing.program.interface,
+        source=f"{single_precision_memory(listing)}\n\n{splice(machine, table.opcodes, inserts)}",
+        calls={name: f"_run({entry}, 0, m, _TABLE)" for name, entry in table.entries.items()},
+        block="_block(m, m, samples, estimates, job)",
+        cells=listing.size,
+        operations=listing.operations("step"),
+        imports=("from micropython import const",),
+    )
+
+
+def _print(line: Line, opcodes: dict[str, int]) -> str:
+    if not line.size:
+        return f"    # {line.comment}"
+    head = [opcodes[line.opcode] + 256 * line.n] if line.opcode else []
+    data = struct.pack(f"<{line.size}H", *head, *line.words)
+    return f'    b"{escaped(data)}"  # {line.comment}'
+
+
+TARGET = Target(
+    name="viper",
+    summary="IEEE binary32 in viper integers, for any port with the native emitter",
+    render=render,
+    own_floats=True,
+    architectures=tuple(name for name in ARCHITECTURES if name),
+)

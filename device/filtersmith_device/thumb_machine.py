@@ -1,0 +1,450 @@
+"""The `thumb-soft` target's interpreter: ARMv6-M assembly that runs a table of instructions.
+
+`filtersmith.targets.table` lays the table out, and fills in each `# insert`. A module keeps the
+lines from `# if A B` to `# end` only if its table uses one of those instructions.
+"""
+
+# ruff: noqa: F821
+# mypy: disable-error-code="name-defined,untyped-decorator,no-untyped-def"
+
+
+# begin
+# insert constants
+
+
+# _run(m, entry, 0, 0) makes one call, and _run(m, samples, estimates, job) runs a block.
+#   r6  m                r7  the table's current row    r12  the end of a row that repeats
+#   r5  a row's result   r0 to r4  scratch              stack  less, flags, caller's row, status
+#   r8  1 << 23          r9  -127 << 23                 r10  -64 << 24        r11  126 << 24
+@micropython.asm_thumb
+def _run(r0, r1, r2, r3):
+    mov(r4, r8)
+    mov(r5, r9)
+    mov(r6, r10)
+    mov(r7, r11)
+    push({r4, r5, r6, r7})
+    mov(r4, 1)
+    lsl(r4, r4, 23)
+    mov(r8, r4)
+    lsl(r5, r4, 7)
+    sub(r4, r4, r5)
+    mov(r9, r4)
+    neg(r5, r5)
+    mov(r10, r5)
+    mov(r4, 126)
+    lsl(r4, r4, 24)
+    mov(r11, r4)
+    mov(r6, r0)
+    bl(table)
+    label(start)
+    mov(r7, lr)
+    sub(r7, 1)
+    cmp(r3, 0)
+    bne(block)
+    add(r7, r7, r1)
+    bl(interpret)
+    label(finish)
+    pop({r4, r5, r6, r7})
+    mov(r8, r4)
+    mov(r9, r5)
+    mov(r10, r6)
+    mov(r11, r7)
+    bl(end)
+
+    #   r0  statuses    r1  samples    r2  estimates    r3  job    r4  a cell    r5  cells to go
+    label(block)
+    mov(r0, 0)
+    label(block_sample)
+    push({r0, r2})
+    ldrh(r4, [r7, 0])
+    add(r4, r4, r6)
+    ldrh(r5, [r7, 2])
+    b(block_read_next)
+    label(block_read)
+    lsr(r0, r3, 1)
+    bcs(block_int16)
+    data(2, 0xC901)  # ldm r1!, {r0}
+    b(block_argument)
+    label(block_int16)
+    ldrh(r0, [r1, 0])
+    add(r1, 2)
+    mov(r2, 127 + 16)
+    lsl(r0, r0, 16)
+    beq(block_argument)
+    bpl(block_normalise)
+    neg(r0, r0)
+    add(r2, 128)  # twice: the sign is the bit above the exponent
+    add(r2, 128)
+    label(block_normalise)
+    sub(r2, 1)
+    add(r0, r0, r0)
+    bcc(block_normalise)
+    lsr(r0, r0, 9)
+    lsl(r2, r2, 23)
+    orr(r0, r2)
+    label(block_argument)
+    data(2, 0xC401)  # stm r4!, {r0}
+    label(block_read_next)
+    sub(r5, 1)
+    bpl(block_read)
+    push({r1, r3, r7})
+    add(r7, 6)
+    bl(interpret)
+    pop({r1, r3, r7})
+    mov(r4, r0)
+    pop({r0, r2})
+    orr(r0, r4)
+    ldrh(r5, [r7, 4])
+    lsl(r5, r5, 2)
+    label(block_write)
+    sub(r5, 4)
+    data(2, 0x5974)  # ldr r4, [r6, r5]
+    data(2, 0x5154)  # str r4, [r2, r5]
+    bne(block_write)
+    ldrh(r5, [r7, 4])
+    lsl(r5, r5, 2)
+    add(r2, r2, r5)
+    sub(r3, 2)
+    cmp(r3, 2)
+    bcs(block_sample)
+    b(finish)
+
+    label(interpret)
+    mov(r0, 0)
+    push({r0, lr})
+    b(dispatch)
+
+    label(store_3)  # finish a row whose third operand is where r5 goes
+    ldrh(r0, [r7, 6])
+    add(r7, 8)
+    label(store)
+    data(2, 0x5035)  # str r5, [r6, r0]
+    label(dispatch)
+    ldrb(r0, [r7, 0])
+    data(2, 0x4487)  # add pc, r0
+    nop()
+    # insert jumps
+
+    label(do_run)
+    mov(r1, 0)
+    push({r0, r1, r7})
+    ldrh(r0, [r7, 2])
+    ldrh(r1, [r7, 4])
+    lsl(r1, r1, 16)
+    add(r7, r7, r0)
+    add(r7, r7, r1)
+    b(dispatch)
+
+    label(do_end)
+    data(2, 0x9801)  # ldr r0, [sp, 4]
+    label(leave)  # the kernel returns r0
+    pop({r1, r2, r7})
+    pop({r1})
+    cmp(r0, _REJECTED)
+    beq(leave_rejected)
+    orr(r0, r1)
+    push({r0})
+    add(r7, 8)
+    b(dispatch)
+    label(leave_rejected)
+    push({r0})
+    ldrh(r0, [r7, 6])
+    add(r7, r7, r0)
+    b(dispatch)
+
+    label(do_done)
+    pop({r0, pc})
+
+    # if CHECK
+    label(do_check)
+    ldrb(r1, [r7, 1])
+    label(check_next)
+    ldrh(r0, [r7, 2])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    lsl(r0, r0, 1)
+    asr(r0, r0, 24)
+    add(r0, 1)
+    beq(check_failed)
+    add(r7, 2)
+    sub(r1, 1)
+    bne(check_next)
+    add(r7, 2)
+    b(dispatch)
+    label(check_failed)
+    mov(r0, _REJECTED)
+    b(leave)
+    # end
+
+    # if EXIT
+    label(do_exit)
+    ldrh(r0, [r7, 2])
+    ldrb(r1, [r7, 1])
+    data(2, 0x9A00)  # ldr r2, [sp]
+    add(r7, 4)
+    cmp(r1, r2)
+    bne(exit_not)
+    b(leave)
+    label(exit_not)
+    b(dispatch)
+    # end
+
+    # if FLAG
+    label(do_flag)
+    ldrh(r0, [r7, 2])
+    ldrb(r1, [r7, 1])
+    add(r7, 4)
+    pop({r2, r3})
+    cmp(r1, r2)
+    bne(flag_not)
+    orr(r3, r0)
+    label(flag_not)
+    push({r2, r3})
+    b(dispatch)
+    # end
+
+    # if MOVE
+    label(do_move)
+    ldrb(r2, [r7, 1])
+    label(move_next)
+    ldrh(r1, [r7, 2])
+    ldrh(r0, [r7, 4])
+    data(2, 0x5875)  # ldr r5, [r6, r1]
+    data(2, 0x5035)  # str r5, [r6, r0]
+    add(r7, 4)
+    sub(r2, 1)
+    bne(move_next)
+    add(r7, 2)
+    b(dispatch)
+    # end
+
+    # if COPY
+    label(do_copy)
+    ldrh(r1, [r7, 2])
+    ldrh(r2, [r7, 4])
+    ldrh(r0, [r7, 6])
+    add(r0, r0, r6)
+    add(r1, r1, r6)
+    label(copy_next)
+    data(2, 0xC908)  # ldm r1!, {r3}
+    data(2, 0xC008)  # stm r0!, {r3}
+    sub(r2, 1)
+    bne(copy_next)
+    add(r7, 8)
+    b(dispatch)
+    # end
+
+    # if ADD
+    label(do_add)
+    ldrh(r5, [r7, 2])
+    data(2, 0x5975)  # ldr r5, [r6, r5]
+    ldrh(r0, [r7, 4])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    bl(add)
+    b(store_3)
+    # end
+
+    # if SUB
+    label(do_sub)
+    ldrh(r5, [r7, 2])
+    data(2, 0x5975)  # ldr r5, [r6, r5]
+    ldrh(r0, [r7, 4])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    bl(subtract)
+    b(store_3)
+    # end
+
+    # if MUL
+    label(do_mul)
+    ldrh(r0, [r7, 2])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    ldrh(r1, [r7, 4])
+    data(2, 0x5871)  # ldr r1, [r6, r1]
+    bl(multiply)
+    mov(r5, r0)
+    b(store_3)
+    # end
+
+    # if DIV
+    label(do_div)
+    ldrh(r0, [r7, 2])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    ldrh(r1, [r7, 4])
+    data(2, 0x5871)  # ldr r1, [r6, r1]
+    bl(divide)
+    mov(r5, r0)
+    b(store_3)
+    # end
+
+    # if SQRT
+    label(do_sqrt)
+    ldrh(r0, [r7, 2])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    bl(root)
+    mov(r5, r0)
+    b(store_3)
+    # end
+
+    # if MUL_ADD
+    label(do_mul_add)
+    ldrh(r5, [r7, 2])
+    data(2, 0x5975)  # ldr r5, [r6, r5]
+    ldrb(r0, [r7, 1])
+    lsl(r0, r0, 2)
+    add(r0, r0, r7)
+    mov(r12, r0)
+    label(mul_add_next)
+    ldrh(r0, [r7, 4])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    ldrh(r1, [r7, 6])
+    data(2, 0x5871)  # ldr r1, [r6, r1]
+    bl(multiply)
+    bl(add)
+    add(r7, 4)
+    data(2, 0x4567)  # cmp r7, r12
+    bne(mul_add_next)
+    sub(r7, 2)
+    b(store_3)
+    # end
+
+    # if MUL_SUB
+    label(do_mul_sub)
+    ldrh(r5, [r7, 2])
+    data(2, 0x5975)  # ldr r5, [r6, r5]
+    ldrb(r0, [r7, 1])
+    lsl(r0, r0, 2)
+    add(r0, r0, r7)
+    mov(r12, r0)
+    label(mul_sub_next)
+    ldrh(r0, [r7, 4])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    ldrh(r1, [r7, 6])
+    data(2, 0x5871)  # ldr r1, [r6, r1]
+    bl(multiply)
+    bl(subtract)
+    add(r7, 4)
+    data(2, 0x4567)  # cmp r7, r12
+    bne(mul_sub_next)
+    sub(r7, 2)
+    b(store_3)
+    # end
+
+    # if NEG
+    label(do_neg)
+    ldrh(r5, [r7, 2])
+    data(2, 0x5975)  # ldr r5, [r6, r5]
+    mov(r0, r8)
+    lsl(r0, r0, 8)
+    eor(r5, r0)
+    b(store_3)
+    # end
+
+    # if ABS
+    label(do_abs)
+    ldrh(r5, [r7, 2])
+    data(2, 0x5975)  # ldr r5, [r6, r5]
+    lsl(r5, r5, 1)
+    lsr(r5, r5, 1)
+    b(store_3)
+    # end
+
+    # if TRUNC
+    label(do_trunc)
+    ldrh(r1, [r7, 2])
+    data(2, 0x5871)  # ldr r1, [r6, r1]
+    mov(r5, 0)
+    lsl(r0, r1, 1)
+    lsr(r0, r0, 24)
+    cmp(r0, 127)
+    bcc(trunc_done)
+    mov(r5, r1)
+    mov(r1, 150)
+    sub(r1, r1, r0)
+    bmi(trunc_done)
+    lsr(r5, r1)
+    lsl(r5, r1)
+    label(trunc_done)
+    b(store_3)
+    # end
+
+    # if LESS
+    label(do_less)  # compares the magnitudes, negated by their signs
+    ldrh(r0, [r7, 2])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    ldrh(r1, [r7, 4])
+    data(2, 0x5871)  # ldr r1, [r6, r1]
+    add(r7, 6)
+    mov(r5, 0)
+    mov(r4, 255)
+    lsl(r4, r4, 24)
+    lsl(r2, r0, 1)
+    cmp(r2, r4)
+    bhi(less_done)
+    lsl(r3, r1, 1)
+    cmp(r3, r4)
+    bhi(less_done)
+    asr(r4, r0, 31)
+    lsr(r2, r2, 1)
+    eor(r2, r4)
+    sub(r2, r2, r4)
+    asr(r4, r1, 31)
+    lsr(r3, r3, 1)
+    eor(r3, r4)
+    sub(r3, r3, r4)
+    cmp(r2, r3)
+    bge(less_done)
+    mov(r5, 1)
+    label(less_done)
+    data(2, 0x9500)  # str r5, [sp]
+    b(dispatch)
+    # end
+
+    # if SELECT
+    label(do_select)
+    data(2, 0x9800)  # ldr r0, [sp]
+    lsl(r0, r0, 1)
+    sub(r0, r7, r0)
+    ldrh(r5, [r0, 4])
+    data(2, 0x5975)  # ldr r5, [r6, r5]
+    b(store_3)
+    # end
+
+    # if FETCH
+    label(do_fetch)
+    ldrh(r0, [r7, 2])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    bl(whole)
+    lsl(r0, r0, 2)
+    ldrh(r1, [r7, 4])
+    add(r0, r0, r1)
+    data(2, 0x5835)  # ldr r5, [r6, r0]
+    b(store_3)
+    # end
+
+    # if PUT
+    label(do_put)
+    ldrh(r0, [r7, 2])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    ldrh(r5, [r7, 4])
+    data(2, 0x5975)  # ldr r5, [r6, r5]
+    bl(whole)
+    lsl(r0, r0, 2)
+    ldrh(r1, [r7, 6])
+    add(r0, r0, r1)
+    add(r7, 8)
+    b(store)
+    # end
+
+    # if RETURN
+    label(do_return)
+    ldrh(r0, [r7, 2])
+    data(2, 0x5830)  # ldr r0, [r6, r0]
+    bl(whole)
+    b(leave)
+    # end
+
+    # insert arithmetic
+
+    label(table)
+    bl(start)  # leaves the table's address in lr
+    # insert table
+    label(end)
