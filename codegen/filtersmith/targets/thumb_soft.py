@@ -33,10 +33,9 @@ def engine(listing: Listing) -> Engine:
             *(f"_{name} = const({2 * index})" for index, name in enumerate(used)),
         ],
         "jumps": [f"    b(do_{name.lower()})" for name in used],
-        "arithmetic": [splice(device_source("thumb_float"), used, {})],
         "table": map(_print, table.lines),
     }
-    machine = splice(device_source("thumb_machine"), used, inserts)
+    machine = splice(device_source("thumb_soft"), used, inserts)
     return Engine(
         interface=listing.program.interface,
         source=f"{single_precision_memory(listing)}\n\n{machine}",

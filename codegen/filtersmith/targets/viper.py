@@ -29,7 +29,7 @@ def render(model: Model) -> Engine:
 
 def engine(listing: Listing) -> Engine:
     table = lay_out(listing, Units(cell=1, halfword=1), Line("where an early exit goes", (), "END"))
-    machine = device_source("viper_machine")
+    machine = device_source("viper")
     opcodes = {
         name: int(value, 0) for name, value in re.findall(r"_(\w+) = const\((\w+)\)", machine)
     }
