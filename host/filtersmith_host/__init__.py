@@ -1,1 +1,32 @@
 """Runs generated modules on this computer and on boards, and checks them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from filtersmith_host.batch import least_squares
+    from filtersmith_host.boards import connect
+    from filtersmith_host.building import build
+    from filtersmith_host.loader import import_generated
+    from filtersmith_host.logs import Log
+    from filtersmith_host.running import run
+    from filtersmith_host.verifying import verify
+
+__all__ = ["Log", "build", "connect", "import_generated", "least_squares", "run", "verify"]
+
+_HOMES = {
+    "Log": "logs",
+    "build": "building",
+    "connect": "boards",
+    "import_generated": "loader",
+    "least_squares": "batch",
+    "run": "running",
+    "verify": "verifying",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, as every pytest run loads the plugin in this package."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

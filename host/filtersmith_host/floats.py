@@ -54,7 +54,9 @@ F30_ZERO = FloatFormat("f30-zero", np.float32, dropped=3)
 FORMATS = {each.name: each for each in (F32, F64, F30, F30_ZERO)}
 
 
-def float_format(name: str) -> FloatFormat:
+def float_format(name: str | FloatFormat) -> FloatFormat:
+    if isinstance(name, FloatFormat):
+        return name
     if name not in FORMATS:
         raise FiltersmithError(f"unknown float format {name!r}{suggest(name, FORMATS)}")
     return FORMATS[name]

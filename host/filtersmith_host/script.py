@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from filtersmith.errors import FiltersmithError, suggest
+from filtersmith.ir.program import Call, Interface
 
 Script: TypeAlias = Sequence[tuple[str, Sequence[float]]]
 """Calls in order: the name of one of `Interface.calls`, and its arguments."""
@@ -34,12 +37,15 @@ class Runner(Protocol):
     def play(self, script: Script) -> Trace: ...
 
 
-def steps(rows: NDArray[np.float64]) -> Script:
+def find_call(interface: Interface, name: str, arguments: int) -> Call:
+    call = interface.calls.get(name)
+    if call is None:
+        raise FiltersmithError(f"the filter has no call {name!r}{suggest(name, interface.calls)}")
+    if arguments != len(call.args):
+        raise FiltersmithError(f"{name}() takes {len(call.args)} arguments, not {arguments}")
+    return call
+
+
+def steps(rows: NDArray[np.floating[Any]]) -> Script:
     """A script that makes each row one `step`."""
     return [("step", row) for row in rows.tolist()]
-
-
-def chunked(scripts: Iterable[Script]) -> Iterator[Script]:
-    for script in scripts:
-        for start in range(0, len(script), CHUNK):
-            yield script[start : start + CHUNK]

@@ -60,7 +60,10 @@ class Model(ABC):
         except ModelError as error:
             if str(error).startswith(f"{self.origin}: "):
                 raise
-            raise ModelError(f"{self.origin}: {error}") from None
+            raise self.error(str(error)) from None
+
+    def error(self, message: str) -> ModelError:
+        return ModelError(f"{self.origin}: {message}")
 
     def changed(self, **keys: Any) -> Model:
         """The same model with some top-level keys replaced, checked afresh."""

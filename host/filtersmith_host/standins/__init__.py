@@ -1,0 +1,1 @@
+"""What a generated module expects of firmware, made from CPython."""

@@ -1,0 +1,248 @@
+"""`verify`: the proof that a module computes the program's bits, and that those are right."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from filtersmith import FiltersmithError, Model, Module, Status, generate
+from filtersmith.targets import DEFAULT, TARGETS, find
+from filtersmith_host import boards
+from filtersmith_host.advice import Resolution
+from filtersmith_host.compare import Accuracy, first_difference
+from filtersmith_host.emulator import NoEmulator
+from filtersmith_host.estimates import from_trace
+from filtersmith_host.evaluate import Evaluator
+from filtersmith_host.floats import F32, FloatFormat, float_format
+from filtersmith_host.inputs import Data, ModelLike, as_model, rows_of
+from filtersmith_host.loader import ImportedRunner, read_generated
+from filtersmith_host.progress import progress
+from filtersmith_host.running import has_own_program
+from filtersmith_host.samples import seeded_script
+from filtersmith_host.script import Runner, Script, steps
+
+_CPYTHON_OPERATIONS = 400_000
+"""Beside real MicroPython, the slow stand-ins run only the steps that take this many."""
+
+_PIECE = 100
+_UNUSED = Status.SKIPPED | Status.REJECTED | Status.FILLING
+
+
+@dataclass(frozen=True)
+class Report:
+    """True if the module is verified. `print` it for the details."""
+
+    ok: bool
+    exact: bool
+    right: bool
+    steps: int
+    heap_per_step: float | None  # bytes, where MicroPython was there to measure it
+    warnings: tuple[str, ...]
+    _text: str = field(repr=False)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        return self._text
+
+
+@dataclass
+class _Leg:
+    """One place where the module runs, and how it has done so far."""
+
+    runner: Runner
+    limit: float = np.inf
+    done: int = 0
+    fault: str = ""
+
+
+class _Trial:
+    """Everything that should agree in one float format."""
+
+    def __init__(
+        self, model: Model, module: Module, floats: FloatFormat, hold: FloatFormat, legs: list[_Leg]
+    ) -> None:
+        self.floats, self.legs, self._hold, self._module = floats, legs, hold, module
+        self.expected: Runner = (
+            ImportedRunner(generate(model, module.target), floats)
+            if has_own_program(model, module)
+            else Evaluator(model, floats)
+        )
+        self.accuracy, self.resolution = Accuracy(model, floats), Resolution(floats)
+        self.learned = False
+
+    def play(self, script: Script, done: int) -> None:
+        interface = self._module.interface
+        given = [(name, self._hold.round(args).tolist()) for name, args in script]
+        expected = self.expected.play(given)
+        for leg in self.legs:
+            if not leg.fault and done < leg.limit:
+                try:
+                    difference = first_difference(interface, expected, leg.runner.play(given))
+                except (boards.LinkLost, boards.OutOfMemory):
+                    raise
+                except Exception as error:  # the module may have been edited into anything
+                    difference = 0, f"from this step on, one raised {type(error).__name__}: {error}"
+                leg.done += len(script)
+                if difference:
+                    row, what = difference
+                    leg.fault = f"step {done + row + 1}, {script[row][0]}(): {what}"
+        estimates = from_trace(interface, expected)
+        self.accuracy.follow(script, estimates)
+        self.resolution.watch(estimates)
+        self.learned |= bool((estimates.status & _UNUSED == 0).any() or estimates.innovation.any())
+
+
+def verify(
+    model: ModelLike,
+    log: Data | None = None,
+    *,
+    target: str | None = None,
+    board: boards.Board | None = None,
+    floats: str | None = None,
+    file: str | os.PathLike[str] | None = None,
+    count: int = 300,
+    seed: int = 0,
+) -> Report:
+    """Check a model's module over a log, or over `count` seeded calls with bad samples among them.
+
+    It runs on `board`; without one, on this computer's MicroPython or an emulated core, and for
+    the targets that use the firmware's floats also under CPython in the format `floats`. `file`
+    is a generated file to check in place of a fresh one.
+    """
+    model = as_model(model)
+    source = None if file is None else read_generated(Path(file))
+    if source is not None and target is None:
+        target = next((name for name in TARGETS if f"\nTarget {name}:" in source), None)
+    if board and floats:
+        raise FiltersmithError("--floats is for this computer; a --device has floats of its own")
+    firmware = float_format(floats or F32)
+    with ExitStack() as stack:
+        modelled = None if board else firmware
+        target = target or (None if board else DEFAULT if firmware is F32 else "python")
+        if board is None and not find(target or DEFAULT).architectures:
+            board = stack.enter_context(boards.connect())
+        module = (
+            boards.choose(model, board.firmware, target)
+            if board
+            else generate(model, target or DEFAULT)
+        )
+        if source is not None:
+            module = replace(module, source=source)
+        if log is None:
+            script = seeded_script(model, count, seed)
+            scripts: Iterable[Script] = [script]
+            data = "seeded calls, bad samples included"
+        else:
+            scripts = map(steps, rows_of(model, log))
+            data = (
+                f"rows of {Path(str(getattr(log, 'path', log))).name}" if _is_file(log) else "rows"
+            )
+        return _verify(model, module, board, modelled, scripts, data)
+
+
+def _is_file(log: Data) -> bool:
+    return isinstance(getattr(log, "path", log), (str, os.PathLike))
+
+
+def _imported(module: Module, floats: FloatFormat, beside_board: bool) -> list[_Leg]:
+    try:
+        runner = ImportedRunner(module, floats)
+    except NoEmulator:
+        if beside_board:
+            return []
+        raise
+    except FiltersmithError:
+        raise
+    except Exception as error:
+        raise FiltersmithError(f"{module.name}.py cannot be imported: {error!r}") from None
+    return [
+        _Leg(runner, _CPYTHON_OPERATIONS / max(module.operations, 1) if beside_board else np.inf)
+    ]
+
+
+def _verify(
+    model: Model,
+    module: Module,
+    board: boards.Board | None,
+    modelled: FloatFormat | None,
+    scripts: Iterable[Script],
+    data: str,
+) -> Report:
+    native, trials, loaded = TARGETS[module.target].own_floats, [], None
+    if board:
+        loaded = board.load(module)
+        legs = [*_imported(module, loaded.floats, beside_board=True), _Leg(loaded)]
+        trials.append(_Trial(model, module, loaded.floats, board.firmware.floats, legs))
+    if modelled and not (loaded and (native or loaded.floats == modelled)):
+        floats = F32 if native else modelled
+        trials.append(_Trial(model, module, floats, modelled, _imported(module, floats, False)))
+    done, recent = 0, []
+    with progress("verifying", None, " steps") as bar:
+        for script in scripts:
+            for start in range(0, len(script), _PIECE):
+                piece = script[start : start + _PIECE]
+                for trial in trials:
+                    trial.play(piece, done)
+                done, recent = done + len(piece), [*recent, *piece][-_PIECE:]
+                bar.update(len(piece))
+    report = _Writer(f"{module.name}, {module.target} target, {done:,} {data}")
+    exact = all([report.exact(trial) for trial in trials]) and done > 0  # noqa: C419
+    right = all([report.right(trial) for trial in trials])  # noqa: C419
+    heap, frugal = None, True
+    if board and loaded and exact:
+        heap, frugal = report.heap(module, loaded, [call for call in recent if call[0] != "reset"])
+    elif board and board.firmware.quirks and not native:
+        report.lines.append(f"  On this firmware {' and '.join(board.firmware.quirks)}.")
+    ok = exact and right and frugal
+    report.lines.append("verified" if ok else "NOT VERIFIED")
+    warnings = tuple(text for trial in trials for text in trial.resolution.warnings())
+    return Report(ok, exact, right, done, heap, warnings, "\n".join(report.lines))
+
+
+class _Writer:
+    """Each method judges one thing, and says what it found."""
+
+    def __init__(self, title: str) -> None:
+        self.lines = [title]
+
+    def _say(self, topic: str, passed: bool, text: str) -> bool:
+        self.lines.append(f"  {topic:<6} {'yes' if passed else 'NO':<4} {text}")
+        return passed
+
+    def exact(self, trial: _Trial) -> bool:
+        for leg in trial.legs:
+            same = f"every bit of {leg.done:,} steps" if leg.done else "nothing was compared"
+            text = f"{leg.runner.description}: {leg.fault or same}"
+            self._say("exact", not leg.fault and leg.done > 0, text)
+        return not any(leg.fault for leg in trial.legs)
+
+    def right(self, trial: _Trial) -> bool:
+        accuracy, lead = trial.accuracy, f"{trial.floats.name} against the float64 reference"
+        if not (accuracy.compared and trial.learned):
+            return self._say("right", False, f"{lead}: no step gave an estimate to compare")
+        self._say("right", not accuracy.failure, f"{lead}: {accuracy}")
+        if accuracy.failure:
+            self.lines += [f"{'':14}First {accuracy.failure}.", f"{'':14}{accuracy.advice()}"]
+        return not accuracy.failure
+
+    def heap(
+        self, module: Module, runner: boards.BoardRunner, script: Script
+    ) -> tuple[float, bool]:
+        taken = runner.heap_per_step(script)
+        if TARGETS[module.target].allocation:
+            self.lines.append(f"  {'heap':<11} {taken:,.0f} bytes a step")
+            return taken, True
+        locked = runner.runs_locked(script)
+        note = {
+            True: ", and it runs with the heap locked",
+            False: "; it fails with the heap locked",
+        }
+        text = f"{taken:,.0f} bytes a step{'' if locked is None else note[locked]}"
+        return taken, self._say("heap", taken == 0 and locked is not False, text)
