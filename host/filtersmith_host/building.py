@@ -93,11 +93,7 @@ def _compiled(module: Module, firmware: boards.Firmware | None, needed: bool) ->
             return boards.compile_module(module, boards.Firmware("any port", None, 0)), ""
         if needed:
             raise NoCompiler("a .mpy of machine code is for one kind of processor: add --board")
-        architecture = (
-            "armv6m"
-            if "armv6m" in target.architectures
-            else (*target.architectures, "xtensawin")[0]
-        )
+        architecture = target.architectures[0] if target.assembly else "xtensawin"
         return compile_source(module.source, module.name, architecture), f" for {architecture}"
     except NoCompiler:
         if needed:

@@ -126,7 +126,7 @@ def verify(
     with ExitStack() as stack:
         modelled = None if board else firmware
         target = target or (None if board else DEFAULT if firmware is F32 else "python")
-        if board is None and not find(target or DEFAULT).architectures:
+        if board is None and not find(target or DEFAULT).assembly:
             board = stack.enter_context(boards.connect())
         module = (
             boards.choose(model, board.firmware, target)

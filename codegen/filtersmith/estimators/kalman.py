@@ -28,7 +28,6 @@ from filtersmith.ir.node import (
     FLOAT32_MAX,
     Condition,
     Node,
-    Op,
     Scalar,
     all_of,
     any_of,
@@ -93,7 +92,7 @@ class KalmanFilter:
         nis: Scalar = 0.0
         for h, innovation, r in zip(H, y, variances, strict=True):
             left = innovation - h @ dx
-            Ph, inverse = P.absorb(h, _positive(r))
+            Ph, inverse = P.absorb(h, maximum(r, TINY))
             pull = left * inverse
             dx, nis = dx + Ph * pull, nis + left * pull
         return dx, nis
@@ -246,13 +245,3 @@ class KalmanFilter:
 
 def _traced(value: Scalar) -> bool:
     return isinstance(value, Node)
-
-
-def _positive(r: Scalar) -> Scalar:
-    """A noise-free channel is given the least noise whose reciprocal is safe."""
-    if isinstance(r, Node) and r.op is Op.SELECT:  # a masked channel: only the real side matters
-        test, yes, no = r.args
-        if no.op is Op.CONST and no.value >= TINY:
-            inner = yes.value if yes.op is Op.CONST else yes
-            return r.graph.node(Op.SELECT, test, _positive(inner), no)
-    return maximum(r, TINY)

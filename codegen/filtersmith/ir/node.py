@@ -173,7 +173,21 @@ def is_zero(a: object) -> bool:
     return isinstance(a, (float, int)) and a == 0
 
 
+def constant_choice(a: Scalar) -> tuple[Test, float, float] | None:
+    """The condition and the two numbers, if `a` is a choice between numbers."""
+    if isinstance(a, Node) and a.op is Op.SELECT:
+        test, yes, no = a.args
+        if yes.op is Op.CONST and no.op is Op.CONST:
+            return Test(test), yes.value, no.value
+    return None
+
+
 def less(a: Scalar, b: Scalar) -> Condition:
+    choice = constant_choice(a) or constant_choice(b)
+    if choice and not (isinstance(a, Node) and isinstance(b, Node)):
+        test, *sides = choice
+        yes, no = (less(side, b) if isinstance(a, Node) else less(a, side) for side in sides)
+        return yes if yes == no else test if yes else negate(test)
     for operand in (a, b):
         if isinstance(operand, Node):
             return Test(operand.graph.node(Op.LESS, a, b))

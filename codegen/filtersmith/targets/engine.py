@@ -61,6 +61,11 @@ class Target:
     architectures: tuple[str, ...] = ()  # those that can run it; empty if it does not matter
     allocation: str = ""  # when and why a step allocates; empty if it never does
 
+    @property
+    def assembly(self) -> bool:
+        """Whether it is Thumb assembly, which only an ARM core or an emulator can run."""
+        return bool(self.architectures) and all(a.startswith("armv") for a in self.architectures)
+
 
 def pack(values: Sequence[float], code: str) -> bytes:
     """Floats as little-endian bit patterns, so that no board's decimal parser is involved."""
