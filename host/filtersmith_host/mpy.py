@@ -60,7 +60,8 @@ def compile_source(
             done = subprocess.run([*command, "in.py"], cwd=folder, capture_output=True)
         except OSError as error:
             raise NoCompiler(f"mpy-cross for .mpy {major}.{minor} does not run: {error}") from error
-        if done.returncode == 0:
+        # Older compilers report a branch that is out of range, then write wrong code and succeed.
+        if done.returncode == 0 and b"ERROR" not in done.stdout:
             return (folder / "out.mpy").read_bytes()
     message = (done.stderr + done.stdout).decode(errors="replace")
     if architecture and ("usage:" in message or "unrecognised arch" in message):

@@ -188,8 +188,14 @@ def test_unused_routines_are_left_out(target, architecture):
     assert small < large - 200
 
 
-@pytest.mark.parametrize("architecture", ["armv6m", "armv7emsp", "xtensawin", "rv32imc", "x64"])
-def test_all_of_viper_compiles(architecture):
+@pytest.mark.parametrize(
+    ("architecture", "version"),
+    [
+        *((name, None) for name in ("armv6m", "armv7emsp", "xtensawin", "rv32imc", "x64")),
+        *((name, (6, 2)) for name in ("xtensa", "xtensawin")),  # whose branches are short
+    ],
+)
+def test_all_of_viper_compiles(architecture, version):
     kernels = {do.name: one_instruction(do).kernels["k"] for do in Do}
     source = module_source(viper.engine(make_listing(kernels, 1, 1)))
-    assert compile_source(source, "all", architecture).startswith(b"M")
+    assert compile_source(source, "all", architecture, version).startswith(b"M")

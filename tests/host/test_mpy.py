@@ -56,3 +56,9 @@ def test_a_failure_carries_the_compilers_message():
     with pytest.raises(FiltersmithError, match=r'"bad.py", line 2.*SyntaxError') as caught:
         compile_source("x = 1\nx = = 2\n", "bad")
     assert not isinstance(caught.value, NoCompiler)
+
+
+def test_wrong_code_from_an_old_compiler_is_a_failure():
+    source = "@micropython.viper\ndef f(a: int):\n if a:\n" + "  a += 1\n" * 1000
+    with pytest.raises(FiltersmithError, match="out of range"):
+        compile_source(source, "far", "xtensawin", (6, 2))

@@ -1,7 +1,8 @@
 """The interpreter of the table that `filtersmith.targets.table` lays out.
 
 It is one function because a call between viper functions costs more than a multiplication, and
-would box any value of over 30 bits.
+would box any value of over 30 bits. No `if` may span 2 kB of machine code: older ESP32 firmware
+compiles such a branch wrongly.
 """
 
 # ruff: noqa: F821, RUF046
@@ -68,9 +69,11 @@ def _run(c: int, b: int, m: ptr32, table: ptr16) -> int:
     infinity = int(255) << 23
     statuses = flags = less = caller = total = 0
     while True:
-        op = table[c]
-        # if ADD SUB MUL MUL_ADD MUL_SUB DIV SQRT
-        if op & (_SUMS | _SCALES):
+        while True:
+            op = table[c]
+            if not op & (_SUMS | _SCALES):
+                break
+            # if ADD SUB MUL MUL_ADD MUL_SUB DIV SQRT
             if op >> 8:
                 b = table[c + 1]
                 total = m[b]
@@ -105,8 +108,7 @@ def _run(c: int, b: int, m: ptr32, table: ptr16) -> int:
             c = row
             m[table[c]] = b
             c += 1
-            continue
-        # end
+            # end
         b = op & 15
         if not b >> 2:
             # if LESS
