@@ -212,13 +212,26 @@ def select(condition: Condition, yes: Scalar, no: Scalar) -> Scalar:
 
 
 def all_of(conditions: Iterable[Condition]) -> Condition:
-    open_ones = [condition for condition in dict.fromkeys(conditions) if condition is not True]
-    if len(open_ones) == 1:
-        return open_ones[0]
-    holds: Scalar = 1.0
-    for condition in open_ones:
-        holds = select(condition, holds, 0.0)
-    return less(0.0, holds)
+    distinct = list(dict.fromkeys(conditions))
+    tests = [condition for condition in distinct if isinstance(condition, Test)]
+    if False in distinct or not tests:
+        return False not in distinct
+    *others, last = tests
+    if not others:
+        return last
+
+    def unless_another_fails(value: Scalar, otherwise: float) -> Scalar:
+        for test in others:
+            value = select(test, value, otherwise)
+        return value
+
+    # Where it can be done, the last comparison is rigged to fail, and so speaks for them all.
+    a, b = last.node.args
+    if last.expected:
+        return less(unless_another_fails(a, math.inf), b)
+    if b.op is Op.CONST and b.value > -math.inf:
+        return negate(less(unless_another_fails(a, -math.inf), b))
+    return less(0.0, select(last, unless_another_fails(1.0, 0.0), 0.0))
 
 
 def any_of(conditions: Iterable[Condition]) -> Condition:

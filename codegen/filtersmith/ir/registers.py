@@ -6,6 +6,7 @@ value reaches memory only if it gives way while it is still needed.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 from filtersmith.ir.listing import Do, Instruction
@@ -40,21 +41,27 @@ class Compute(NamedTuple):
 Action: TypeAlias = Load | Store | Copy | Compute
 
 
-def allocate(code: list[Instruction], registers: int) -> list[Action]:
-    """Relies on the shape of lowered kernels: all their moves and copies come at the end."""
+def allocate(code: list[Instruction], registers: int, loaded: Sequence[int] = ()) -> list[Action]:
+    """`loaded` are the cells that the first registers hold already.
+
+    It relies on the shape of lowered kernels: all their moves and copies come at the end.
+    """
     split = next((i for i, each in enumerate(code) if each.do in (Do.MOVE, Do.COPY)), len(code))
     moves = [
         (each.dst + k, each.args[0] + k) for each in code[split:] for k in range(max(each.n, 1))
     ]
-    cache = _Cache(registers)
-    uses = _next_uses(code[:split], {source for _, source in moves})
+    uses, first_uses = _next_uses(code[:split], {source for _, source in moves})
+    held = {cell: register for register, cell in enumerate(loaded) if cell in first_uses}
+    cache = _Cache(registers, held, first_uses)
     for instruction, (arg_uses, dst_use) in zip(code[:split], uses, strict=True):
         cache.run(instruction, arg_uses, dst_use)
     return cache.actions + cache.finish(moves)
 
 
-def _next_uses(code: list[Instruction], results: set[int]) -> list[tuple[list[int], int]]:
-    """For each instruction, when each of its operands and its result is next read."""
+def _next_uses(
+    code: list[Instruction], results: set[int]
+) -> tuple[list[tuple[list[int], int]], dict[int, int]]:
+    """When each instruction's operands and result are next read, and when each input first is."""
     upcoming = dict.fromkeys(results, len(code))
     uses = []
     for index in reversed(range(len(code))):
@@ -62,15 +69,15 @@ def _next_uses(code: list[Instruction], results: set[int]) -> list[tuple[list[in
         dst_use = upcoming.pop(each.dst, _NEVER)
         uses.append(([upcoming.get(cell, _NEVER) for cell in each.args], dst_use))
         upcoming.update(dict.fromkeys(each.args, index))
-    return uses[::-1]
+    return uses[::-1], upcoming
 
 
 class _Cache:
-    def __init__(self, registers: int) -> None:
+    def __init__(self, registers: int, held: dict[int, int], first_uses: dict[int, int]) -> None:
         self.actions: list[Action] = []
-        self._free = list(range(registers))
-        self._held: dict[int, int] = {}  # cell -> register
-        self._next: dict[int, int] = {}  # cell -> when it is next read
+        self._free = [register for register in range(registers) if register not in held.values()]
+        self._held = held  # cell -> register
+        self._next = first_uses  # cell -> when it is next read
         self._unsaved: set[int] = set()
 
     def run(self, instruction: Instruction, arg_uses: list[int], dst_use: int) -> None:

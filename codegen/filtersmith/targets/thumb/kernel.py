@@ -2,34 +2,58 @@
 
 from __future__ import annotations
 
-from itertools import groupby
+from typing import Literal
 
-from filtersmith.ir.listing import Do, Listing
-from filtersmith.ir.registers import Compute, Copy, Load, Store, allocate
+from filtersmith.ir.listing import Do, Instruction, Listing
+from filtersmith.ir.registers import Action, Compute, Copy, Load, allocate
 from filtersmith.status import Status
 from filtersmith.targets.thumb.assembly import Assembly
 
 _REGISTERS = 30
 _SPARE, _CHECKS = 30, 31
+_SMALL = 1000  # instructions; in a longer kernel the first loads do not matter
 _WINDOW = 256  # the cells that vldr reaches from one base
 _NAMED = {Do.ADD: "vadd", Do.SUB: "vsub", Do.MUL: "vmul", Do.DIV: "vdiv"}
 _NAMED |= {Do.SQRT: "vsqrt", Do.NEG: "vneg"}
+
+
+def _plan(code: list[Instruction]) -> tuple[list[range], list[Action]]:
+    """Spans of cells to load in one instruction each at the start, where that saves any."""
+    plain = allocate(code, _REGISTERS)
+    if len(code) > _SMALL:
+        return [], plain
+    wanted = {action.cell for action in plain if isinstance(action, Load)}
+    wanted -= {instruction.dst for instruction in code if instruction.do not in (Do.MOVE, Do.COPY)}
+    runs: list[list[int]] = []
+    for cell in sorted(wanted):
+        if not runs or cell - runs[-1][-1] > 3:  # a gap costs a cycle for each cell
+            runs.append([])
+        runs[-1].append(cell)
+    spans: list[range] = []
+    for run in sorted(runs, key=len, reverse=True):
+        if len(run) > 2 and sum(map(len, spans)) + run[-1] - run[0] < _REGISTERS:
+            spans.append(range(run[0], run[-1] + 1))
+    loaded = [cell if cell in wanted else -1 for span in spans for cell in span]
+    eager = allocate(code, _REGISTERS, loaded)
+    return (spans, eager) if len(eager) + 2 * len(spans) < len(plain) else ([], plain)
 
 
 def print_kernel(out: Assembly, listing: Listing, name: str) -> None:
     out.section(f"Kernel {name}")
     out.op(f"label({out.label_of(name)})")
     printer = _Printer(out, listing)
-    for kind, run in groupby(allocate(listing.kernels[name], _REGISTERS), type):
-        actions = list(run)
-        if kind is Copy:
-            printer.copy([action for action in actions if isinstance(action, Copy)])
-            continue
-        for action in actions:
-            if isinstance(action, Compute):
-                printer.compute(action)
-            elif isinstance(action, (Load, Store)):
-                printer.move("vldr" if kind is Load else "vstr", *action)
+    spans, planned = _plan(listing.kernels[name])
+    register = 0
+    for span in spans:
+        printer.several("vldm", register, span)
+        register += len(span)
+    for action in planned:
+        if isinstance(action, Compute):
+            printer.compute(action)
+        elif isinstance(action, Copy):
+            printer.copy(*action)
+        else:
+            printer.move("vldr" if isinstance(action, Load) else "vstr", *action)
     out.op("bx(lr)")
 
 
@@ -51,24 +75,24 @@ class _Printer:
             self._windows[base] = window
         self._out.op(f"{mnemonic}(s{register}, [{base}, {4 * offset}])", self._listing.label(cell))
 
-    def copy(self, copies: list[Copy]) -> None:
-        out, label = self._out, self._listing.label
-        for dst, source, count in copies:
-            if count <= 2:
-                for k in range(count):
-                    self.move("vldr", 0, source + k)
-                    self.move("vstr", 0, dst + k)
-            elif count <= 32:
-                for name, cell in (("vldm", source), ("vstm", dst)):
-                    if cell:
-                        out.address("r4", 4 * cell)
-                    base = "r4" if cell else "r0"
-                    out.multiple(name, base, 0, count, comment=f"{label(cell)} on")  # type: ignore[arg-type]
-            else:
-                out.address("r1", 4 * source)
-                out.address("r4", 4 * dst)
-                out.stream("r1", "r4", count)
-                self._windows["r1"] = None
+    def several(self, name: Literal["vldm", "vstm"], register: int, cells: range) -> None:
+        if cells.start:
+            self._out.address("r4", 4 * cells.start)
+        note = " to ".join(map(self._listing.label, (cells[0], cells[-1])))
+        self._out.multiple(name, "r4" if cells.start else "r0", register, len(cells), comment=note)
+
+    def copy(self, dst: int, source: int, count: int) -> None:
+        if count == 1:
+            self.move("vldr", 0, source)
+            self.move("vstr", 0, dst)
+        elif count <= 32:
+            self.several("vldm", 0, range(source, source + count))
+            self.several("vstm", 0, range(dst, dst + count))
+        else:
+            self._out.address("r1", 4 * source)
+            self._out.address("r4", 4 * dst)
+            self._out.stream("r1", "r4", count)
+            self._windows["r1"] = None
 
     def compute(self, action: Compute) -> None:
         out, (instruction, dst, args) = self._out, action

@@ -1,0 +1,1 @@
+"""Every figure in the docs that needs no board. Run `python -m benchmarks`."""

@@ -1,0 +1,36 @@
+"""Counts the instructions that an assembly target's kernel executes, on an emulated core."""
+
+from typing import Any
+
+from filtersmith import Model, generate
+from filtersmith_host.floats import F32
+from filtersmith_host.loader import ImportedRunner
+from filtersmith_host.samples import seeded_script
+from filtersmith_host.script import Script
+
+MEASURED = 20
+
+
+def workload(model: Model) -> tuple[Script, Script]:
+    """Steps that fill the lags and the covariance, and then the steps to measure."""
+    warm = 2 * len(model.estimates) + 4
+    script = seeded_script(model, warm + MEASURED, faults=False)
+    return script[:warm], script[warm:]
+
+
+def kernel_instructions(model: Model, target: str) -> float:
+    """The mean for a whole step with its guards, from the assembly function's entry to its return."""
+    warm, measured = workload(model)
+    runner = ImportedRunner(generate(model, target), F32)
+    runner.play(warm)
+    names = type(runner.filter).step.__globals__
+    core, (address,) = names["micropython"].core, names["_run"].args
+    counts = []
+
+    def counted(*args: Any) -> int:
+        counts.append(core.count(address, *args))
+        return 0
+
+    names["_run"] = counted
+    runner.play(measured)
+    return float(sum(counts) / len(measured))
