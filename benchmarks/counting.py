@@ -19,7 +19,7 @@ def workload(model: Model) -> tuple[Script, Script]:
 
 
 def kernel_instructions(model: Model, target: str) -> float:
-    """The mean for a whole step with its guards, from the assembly function's entry to its return."""
+    """The mean for a step with its guards, from the assembly function's entry to its return."""
     warm, measured = workload(model)
     runner = ImportedRunner(generate(model, target), F32)
     runner.play(warm)

@@ -119,7 +119,7 @@ def _firmware_check(model: Model, target: Target) -> str:
     return (
         "\nfrom sys import implementation\n\n"
         f'if getattr(implementation, "_mpy", 0) >> 10 & 15 not in {numbers}:\n'
-        f'    raise ImportError("{model.name} is {target.name} code, which this processor cannot run")'
+        f'    raise ImportError("{model.name} is {target.name} code, not for this processor")'
     )
 
 

@@ -38,4 +38,4 @@ def refuse_overwrite(output: Path, *inputs: Path) -> None:
     """Stop a command from writing its result over a file that it reads."""
     for source in inputs:
         if output.exists() and source.exists() and output.samefile(source):
-            raise FiltersmithError(f"{output}: is also an input; choose another name for the output")
+            raise FiltersmithError(f"{output}: is also an input; give the output another name")

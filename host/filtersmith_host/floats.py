@@ -21,7 +21,7 @@ class FloatFormat:
     """
 
     name: str
-    dtype: type[np.float32] | type[np.float64]
+    dtype: type[np.floating[Any]]
     dropped: int = 0  # mask of the bits that an object cannot hold
     refilled: int = 0  # mask of those that are then copied from above
 

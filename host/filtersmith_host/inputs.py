@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,17 +35,16 @@ def rows_of(model: Model, data: Data) -> Iterator[NDArray[np.float64]]:
         yield table[start : start + CHUNK]
 
 
-def _table(model: Model, data: Mapping[str, ArrayLike] | ArrayLike) -> NDArray[np.float64]:
+def _table(model: Model, data: Any) -> NDArray[np.float64]:
     names = model.columns
     try:
         if hasattr(data, "keys"):  # a dict, or a pandas DataFrame
-            columns = dict(data)  # type: ignore[arg-type]
             for name in names:
-                if name not in columns:
-                    hint = suggest(name, map(str, columns))
+                if name not in data:
+                    hint = suggest(name, map(str, data))
                     raise FiltersmithError(f"the data have no column {name!r}{hint}")
-            data = np.column_stack(np.broadcast_arrays(*(columns[name] for name in names)))
-        if np.iscomplexobj(data):  # type: ignore[arg-type]
+            data = np.column_stack(np.broadcast_arrays(*(data[name] for name in names)))
+        if np.iscomplexobj(data):
             raise TypeError("give the real and imaginary parts as columns of their own")
         table = np.asarray(data, np.float64)
     except (TypeError, ValueError) as error:

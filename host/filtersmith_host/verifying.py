@@ -183,7 +183,8 @@ def _verify(
     if modelled and not (loaded and (native or loaded.floats == modelled)):
         floats = F32 if native else modelled
         trials.append(_Trial(model, module, floats, modelled, _imported(module, floats, False)))
-    done, recent = 0, []
+    done = 0
+    recent: Script = []
     with progress("verifying", None, " steps") as bar:
         for script in scripts:
             for start in range(0, len(script), _PIECE):

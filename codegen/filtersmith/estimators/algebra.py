@@ -9,7 +9,7 @@ import numpy as np
 
 from filtersmith.ir.dual import OPERATIONS, Dual, dual
 from filtersmith.ir.frame import Array, Frame, array
-from filtersmith.ir.node import Condition, Node, Scalar, is_zero, less, negate, select
+from filtersmith.ir.node import Condition, Node, Scalar, is_zero, less, magnitude, negate, select
 from filtersmith.ir.program import Block
 from filtersmith.model.expression import Formula
 
@@ -23,7 +23,7 @@ Values = Mapping[str, Any]
 
 
 def is_sample(value: Scalar) -> Condition:
-    return less(abs(value), LARGEST_SAMPLE)
+    return less(magnitude(value), LARGEST_SAMPLE)
 
 
 def zeros(*shape: int) -> Array:

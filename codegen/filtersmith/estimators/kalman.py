@@ -34,6 +34,7 @@ from filtersmith.ir.node import (
     is_finite,
     is_zero,
     less,
+    magnitude,
     maximum,
     negate,
     select,
@@ -223,7 +224,7 @@ class KalmanFilter:
             frame.require(is_sample(value))
         for name, value in given.items():
             if self._idle_without(name, inputs):
-                frame.exit(negate(less(0.0, abs(value))), Status(0))
+                frame.exit(negate(less(0.0, magnitude(value))), Status(0))
         self.predict(frame, {**self.constants(frame), **given})
         return ["hold", "predict"] if self.held.labels else ["predict"]
 

@@ -27,7 +27,7 @@ def forgetting_factor(frame: Frame, model: RlsModel) -> Scalar:
 
 
 def variance_limits(frame: Frame, model: RlsModel) -> tuple[Array, Array]:
-    """For each weight, the variance that no rich data would leave, and the most that it may have."""
+    """For each weight, a variance that shows poor data, and the most that it may have."""
     assert model.P0 is not None and model.reset_to is not None
     values, size = frame.params, len(model.estimates)
     # The last weight to be learned waits about as many samples as there are weights.

@@ -1,4 +1,4 @@
-"""The constant-gain Kalman filter. The host solves the Riccati equation; the board only multiplies."""
+"""The constant-gain Kalman filter. The Riccati equation is solved here; the board multiplies."""
 
 from __future__ import annotations
 

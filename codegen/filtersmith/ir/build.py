@@ -8,7 +8,7 @@ from typing import Literal
 
 from filtersmith.ir.frame import Frame
 from filtersmith.ir.hoist import Hoister
-from filtersmith.ir.node import INT_LIMIT, Op, Scalar, less, select
+from filtersmith.ir.node import INT_LIMIT, Op, Scalar, less, magnitude, select
 from filtersmith.ir.program import Argument, Block, Call, Covariance, Interface, Program
 from filtersmith.names import identifier
 from filtersmith.status import Status
@@ -150,7 +150,7 @@ class Builder:
         value = frame.fetch(x.start, index) * scale
         top = INT_LIMIT - 1024  # exact in 30-bit floats too
         sign = select(less(value, 0.0), -1.0, select(less(0.0, value), 1.0, 0.0))
-        size = select(less(abs(value), top), abs(value), top)
+        size = select(less(magnitude(value), top), magnitude(value), top)
         whole = frame.graph.node(Op.TRUNC, size)
         frame.kernel.result = frame.graph.lift(
             sign * select(less(size - whole, 0.5), whole, whole + 1.0)
@@ -165,7 +165,7 @@ class Builder:
         number, chosen = frame.load(which.cell), frame.load(value.cell)
         values: list[Scalar] = []
         for index, (name, default) in enumerate(self._defaults.items()):
-            current = select(less(abs(number - index), 0.5), chosen, frame.params[name])
+            current = select(less(magnitude(number - index), 0.5), chosen, frame.params[name])
             values.append(select(less(number, 0.0), default, current))
             method = f"set_{identifier(name)}"
             doc = f"Change the param {name}. A value that makes the model invalid is REJECTED."

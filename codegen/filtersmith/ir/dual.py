@@ -8,7 +8,7 @@ from functools import reduce
 from typing import Any
 
 from filtersmith.ir import functions
-from filtersmith.ir.node import Condition, Node, Scalar, less, reciprocal, select, sqrt
+from filtersmith.ir.node import Condition, Node, Scalar, less, magnitude, reciprocal, select, sqrt
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "/": _divide,
     "**": _power,
     "negative": lambda x: x * -1.0,
-    "abs": _unary(abs, lambda x, _: select(less(x, 0.0), -1.0, 1.0)),
+    "abs": _unary(magnitude, lambda x, _: select(less(x, 0.0), -1.0, 1.0)),
     "min": lambda *xs: reduce(lambda a, b: _choose(less(b.value, a.value), b, a), xs),
     "max": lambda *xs: reduce(lambda a, b: _choose(less(a.value, b.value), b, a), xs),
     "sqrt": _unary(sqrt, lambda _, y: 0.5 * reciprocal(y)),

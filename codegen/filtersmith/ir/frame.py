@@ -6,14 +6,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from filtersmith.ir.node import Condition, Graph, Node, Op, Scalar, Test, is_zero, negate
 from filtersmith.ir.program import Argument, Block, Kernel
 from filtersmith.status import Status
 
-Array: TypeAlias = NDArray[Any]
-"""A vector or matrix of `Scalar`s. NumPy supplies the algebra, and the scalars record it."""
+Array: TypeAlias = Any
+"""A NumPy vector or matrix of `Scalar`s: NumPy supplies the algebra, and the scalars record it.
+
+NumPy's own types cannot describe arithmetic on objects.
+"""
 
 
 def array(entries: Iterable[Any]) -> Array:

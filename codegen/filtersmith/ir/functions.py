@@ -12,7 +12,19 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import pairwise
 
-from filtersmith.ir.node import Graph, Node, Op, Scalar, less, maximum, minimum, select, sqrt, trunc
+from filtersmith.ir.node import (
+    Graph,
+    Node,
+    Op,
+    Scalar,
+    less,
+    magnitude,
+    maximum,
+    minimum,
+    select,
+    sqrt,
+    trunc,
+)
 
 _HALF_PI = Fraction("1.57079632679489661923132169163975144209858469968755291048747")
 _LN2 = Fraction("0.69314718055994530941723212145817656807550013436025525412068")
@@ -59,7 +71,7 @@ def _pieces(constant: Fraction, bits: int, count: int) -> list[float]:
 def _nearest(graph: Graph, x: Scalar, limit: float) -> Scalar:
     """The nearest whole number; 0 for NaN and from `limit` up."""
     shifted = x + select(less(x, 0.0), -0.5, 0.5)
-    return graph.node(Op.TRUNC, select(less(abs(x), limit), shifted, 0.0))
+    return graph.node(Op.TRUNC, select(less(magnitude(x), limit), shifted, 0.0))
 
 
 def _clamp(x: Scalar, limit: float) -> Scalar:
@@ -68,7 +80,7 @@ def _clamp(x: Scalar, limit: float) -> Scalar:
 
 def _sine_and_cosine(graph: Graph, x: Scalar) -> tuple[Scalar, Scalar]:
     quarters = _nearest(graph, x * float(1 / _HALF_PI), _TRIGONOMETRIC_LIMIT)
-    r = select(less(abs(x), _TRIGONOMETRIC_LIMIT), x, math.nan)
+    r = select(less(magnitude(x), _TRIGONOMETRIC_LIMIT), x, math.nan)
     for piece in _pieces(_HALF_PI, 30, 3) if graph.wide else _pieces(_HALF_PI, 12, 4):
         r = r - quarters * piece
     square, terms = r * r, range(1, 9 if graph.wide else 5)
@@ -76,7 +88,7 @@ def _sine_and_cosine(graph: Graph, x: Scalar) -> tuple[Scalar, Scalar]:
     cosine = 1 + square * _series(square, [(-1) ** k / math.factorial(2 * k) for k in terms])
     # Turn by the quarters that are left over, -2 to 2. Their sine and cosine are -1, 0 or 1.
     turn = quarters - 4 * _nearest(graph, quarters * 0.25, _TRIGONOMETRIC_LIMIT)
-    turn_sine, turn_cosine = turn * (2 - abs(turn)), 1 - abs(turn)
+    turn_sine, turn_cosine = turn * (2 - magnitude(turn)), 1 - magnitude(turn)
     return sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine
 
 
@@ -98,8 +110,11 @@ def tan(graph: Graph, x: Scalar) -> Scalar:
 
 @_folds(math.atan2)
 def atan2(graph: Graph, y: Scalar, x: Scalar) -> Scalar:
-    steep = less(abs(x), abs(y))
-    short, long = select(steep, abs(x), abs(y)), select(steep, abs(y), abs(x))
+    steep = less(magnitude(x), magnitude(y))
+    short, long = (
+        select(steep, magnitude(x), magnitude(y)),
+        select(steep, magnitude(y), magnitude(x)),
+    )
     long = select(less(0.0, long), long, long + 1)
     # Past a slope of one half, measure from the diagonal, where the difference is exact.
     diagonal = less(long, short + short)
@@ -118,7 +133,7 @@ def atan(x: Scalar) -> Scalar:
 
 def cosine_of_asin(x: Scalar) -> Scalar:
     x = _clamp(x, 1.0)
-    return sqrt(select(less(abs(x), 0.5), 1 - x * x, (1 - x) * (1 + x)))
+    return sqrt(select(less(magnitude(x), 0.5), 1 - x * x, (1 - x) * (1 + x)))
 
 
 def asin(x: Scalar) -> Scalar:
@@ -136,7 +151,7 @@ def _rungs(largest: int) -> list[int]:
 
 def _times_power_of_two(value: Scalar, power: Scalar, rungs: Sequence[int]) -> Scalar:
     factors = [select(less(power, 0.0), 2.0**-rung, 2.0**rung) for rung in rungs]
-    left = abs(power)
+    left = magnitude(power)
     for rung, factor in zip(rungs, factors, strict=True):
         short = less(left, rung)
         value, left = select(short, value, value * factor), select(short, left, left - rung)
@@ -167,7 +182,7 @@ def exp(graph: Graph, x: Scalar) -> Scalar:
 
 @_folds(math.tanh)
 def tanh(graph: Graph, x: Scalar) -> Scalar:
-    k, r = _halvings(graph, 2 * minimum(abs(x), 20.0 if graph.wide else 10.0))
+    k, r = _halvings(graph, 2 * minimum(magnitude(x), 20.0 if graph.wide else 10.0))
     scale = _times_power_of_two(1.0, k, _rungs(32 if graph.wide else 16))
     grown = (scale - 1) + scale * _expm1_near_zero(graph, r)
     size = grown / (grown + 2)
@@ -212,9 +227,9 @@ def _real_power(graph: Graph, base: Scalar, exponent: Scalar) -> Scalar:
     limit = 1100.0 if graph.wide else 160.0
     total = high * e + rest * float(1 / _LN2)
     k = _nearest(graph, _clamp(total, limit), 2048.0)
-    r = select(less(limit, abs(total)), 0.0, (high * e - k) * float(_LN2) + rest)
+    r = select(less(limit, magnitude(total)), 0.0, (high * e - k) * float(_LN2) + rest)
     at_zero = select(less(0.0, exponent), 0.0, select(less(exponent, 0.0), math.inf, 1.0))
-    return select(less(0.0, abs(base)), _scaled_exp(graph, k, r), at_zero + abs(base))
+    return select(less(0.0, magnitude(base)), _scaled_exp(graph, k, r), at_zero + magnitude(base))
 
 
 def power(base: Scalar, exponent: Scalar) -> Scalar:
@@ -224,7 +239,7 @@ def power(base: Scalar, exponent: Scalar) -> Scalar:
     if abs(exponent) == 0.5:
         return sqrt(base) if exponent > 0 else 1 / sqrt(base)
     if abs(exponent) > _LARGEST_WHOLE_POWER or exponent != int(exponent):
-        size = _real_power(abs(base) if exponent == int(exponent) else base, exponent)
+        size = _real_power(magnitude(base) if exponent == int(exponent) else base, exponent)
         return select(less(base, 0.0), -size, size) if exponent % 2 == 1 else size
     result: Scalar = 1.0
     for bit in f"{abs(int(exponent)):b}":

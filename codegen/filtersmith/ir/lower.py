@@ -114,7 +114,7 @@ def _necessary_checks(kernel: Kernel, nodes: list[Node]) -> set[Node]:
 
 
 def _absorbed_products(kernel: Kernel, nodes: list[Node], checks: set[Node]) -> dict[Node, Node]:
-    """For each sum or difference that can take in a product that nothing else uses, that product."""
+    """Sums and differences, each with a product that nothing else uses and that it takes in."""
     uses = Counter(arg for node in nodes for arg in node.args)
     uses.update([*kernel.stores.values(), *checks])
     uses.update(node for _, offset, value in kernel.puts for node in (offset, value))

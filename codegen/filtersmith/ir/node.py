@@ -240,7 +240,11 @@ def any_of(conditions: Iterable[Condition]) -> Condition:
 
 def is_finite(*values: Scalar) -> Condition:
     """Whether all are finite. They are tested through their sum, which must be finite too."""
-    return less(abs(sum(values, 0.0)), math.inf)
+    return less(magnitude(sum(values, 0.0)), math.inf)
+
+
+def magnitude(a: Scalar) -> Scalar:
+    return a.__abs__()  # `abs` itself loses the type
 
 
 def minimum(a: Scalar, b: Scalar) -> Scalar:
@@ -264,7 +268,7 @@ def sqrt(a: Scalar) -> Scalar:
 
 def trunc(a: Scalar) -> Scalar:
     """Round towards zero. Beyond INT_LIMIT, and for NaN, the value passes unchanged."""
-    small = less(abs(a), INT_LIMIT)
+    small = less(magnitude(a), INT_LIMIT)
     safe = select(small, a, 0.0)
     whole = safe.graph.node(Op.TRUNC, safe) if isinstance(safe, Node) else float(int(safe))
     return select(small, whole, a)

@@ -29,7 +29,7 @@ def _infix(symbol: str, reflected: bool = False) -> Callable[[Term, Any], Any]:
 
 
 def _function(name: str) -> Callable[..., Term]:
-    return lambda self, *others: self.call(name, self, *others)  # type: ignore[no-any-return]
+    return lambda self, *others: self.call(name, self, *others)
 
 
 class Term:

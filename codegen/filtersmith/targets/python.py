@@ -47,7 +47,8 @@ def _statements(listing: Listing, name: str) -> Iterator[str]:
             case Copy(dst, source, 1):
                 yield f"m[{dst}] = m[{source}]  # {listing.label(dst)} = {listing.label(source)}"
             case Copy(dst, source, n):
-                yield f"for i in range({n}): m[{dst} + i] = m[{source} + i]  # {listing.label(dst)} on"
+                yield f"for i in range({n}):  # from {listing.label(dst)}"
+                yield f"    m[{dst} + i] = m[{source} + i]"
             case Compute(instruction, dst, args) if instruction.do is not Do.COMMIT:
                 operands = dict(zip("abc", (f"v{arg}" for arg in args), strict=False))
                 yield _STATEMENTS[instruction.do].format(dst=f"v{dst}", n=instruction.n, **operands)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from filtersmith.model.expression import NUMPY, Formula
+from filtersmith.model.expression import NUMPY, Formula, Operations
 from filtersmith_host.reference.base import Matrix
 
 _STEP = 1e-60
@@ -39,7 +39,7 @@ def _power(base: Any, exponent: Any) -> Any:
     return np.exp(exponent * np.log(base + 0j))
 
 
-_ANALYTIC = {
+_ANALYTIC: Operations = {
     **NUMPY,
     "**": _power,
     "abs": lambda x: np.where(np.real(x) < 0, -x, x),

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from filtersmith import Status
@@ -69,7 +70,7 @@ class Samples:
         y = np.array([values[name] for name in model.outputs])
         gaps = [{name for name in used if np.isnan(values[name])} for used in self._used]
 
-        def together(rows: Sequence[bool] | Matrix) -> Matrix:
+        def together(rows: ArrayLike) -> Matrix:
             return np.reshape(rows, (-1, model.parts)).all(axis=1).repeat(model.parts)
 
         fresh = together(~np.isnan(y) & [gap.isdisjoint(model.columns) for gap in gaps])
@@ -161,7 +162,7 @@ class RlsReference(RegressionReference[RlsModel]):
         else:
             kept, status = self._forgetting()
             rows = [np.sqrt(kept)[:, None] * self.triangle, sample.whitened()]
-        self.triangle = np.linalg.qr(np.vstack(rows), mode="r")[:n]
+        self.triangle = np.asarray(np.linalg.qr(np.vstack(rows), mode="r"))[:n]
         R = self.triangle[:, :n]
         self.ready = model.P0 is not None or bool(
             (abs(R.diagonal()) > 1e-12 * np.linalg.norm(R, axis=0) + 1e-150).all()
