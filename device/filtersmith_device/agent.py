@@ -51,19 +51,23 @@ def play(f: Any, kept: int, text: bytes) -> None:
 
 
 def weigh(f: Any, text: bytes) -> None:
-    """The heap bytes that each call takes, or -1 if that is more than there are."""
     for call, args in records(text):
-        gc.collect()
-        gc.disable()
-        try:
-            before = gc.mem_alloc()
-            call(f, args)
-            taken = gc.mem_alloc() - before
-        except MemoryError:
-            taken = -1
-        finally:
-            gc.enable()
-        print(taken)
+        weigh_one(call, f, args)
+
+
+def weigh_one(call: Any, f: Any, args: Any) -> None:
+    """The heap bytes that a call takes, or -1 if that is more than there are."""
+    gc.collect()
+    gc.disable()
+    try:
+        before = gc.mem_alloc()
+        call(f, args)
+        taken = gc.mem_alloc() - before
+    except MemoryError:
+        taken = -1
+    finally:
+        gc.enable()
+    print(taken)
 
 
 def play_locked(f: Any, text: bytes) -> None:

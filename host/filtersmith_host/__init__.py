@@ -6,18 +6,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from filtersmith_host.batch import least_squares
     from filtersmith_host.boards import connect
+    from filtersmith_host.boards.install import flash
     from filtersmith_host.building import build
     from filtersmith_host.loader import import_generated
     from filtersmith_host.logs import Log
     from filtersmith_host.running import run
     from filtersmith_host.verifying import verify
 
-__all__ = ["Log", "build", "connect", "import_generated", "least_squares", "run", "verify"]
+__all__ = ["Log", "build", "connect", "flash", "import_generated", "least_squares", "run", "verify"]
 
 _HOMES = {
     "Log": "logs",
     "build": "building",
     "connect": "boards",
+    "flash": "boards.install",
     "import_generated": "loader",
     "least_squares": "batch",
     "run": "running",

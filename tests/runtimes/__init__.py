@@ -11,10 +11,9 @@ import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
-from support import need
-
 from filtersmith_host.boards import connect
 from filtersmith_host.boards.local import find_micropython
+from support import need
 
 MICROBIT = Path("/usr/share/firmware-microbit-micropython/firmware.hex")
 WASM = "@micropython/micropython-webassembly-pyscript"

@@ -47,12 +47,14 @@ class Agent:
             self.link.run(statement, "_fs")
         return self.link.run(source, "_fs", wait=wait)
 
-    def number(self, source: str, library: str = "agent") -> int:
-        (value,) = self.numbers(source, 1, library)
+    def number(self, source: str, library: str = "agent", *, wait: float = 0.0) -> int:
+        (value,) = self.numbers(source, 1, library, wait=wait)
         return value
 
-    def numbers(self, source: str, count: int, library: str = "agent") -> list[int]:
-        reply = self.run(source, library)
+    def numbers(
+        self, source: str, count: int, library: str = "agent", *, wait: float = 0.0
+    ) -> list[int]:
+        reply = self.run(source, library, wait=wait)
         with contextlib.suppress(ValueError):
             if len(values := [int(word) for word in reply.split()]) == count:
                 return values

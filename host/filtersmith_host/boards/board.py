@@ -71,7 +71,7 @@ class Board:
         It sees the loaded module's names, `Filter` among them, the runner's filter as `f`, and
         what earlier source has defined since the load. It can also import the module.
         """
-        self._send_needed(source)
+        self.prepare(source)
         return self.agent.link.run(source, "_fs['user']", wait=wait)
 
     def _load(self, module: Module, installed_as: str | None) -> BoardRunner:
@@ -116,13 +116,14 @@ class Board:
         self.agent.run(f"names={{'__name__':{module.name!r}}};user={{}};module=None")
         if self.firmware.free_ram < _CRAMPED:
             self._unsent = Parts(module.source, split_classes=True)
-            self._send_needed("Filter")
+            self.prepare("Filter")
             return
         for statement in Parts(module.source).take():
             self.agent.link.run(statement, "_fs['names']")
         self.agent.run(f"module=type({module.name!r},(),names)")
 
-    def _send_needed(self, source: str) -> None:
+    def prepare(self, source: str) -> None:
+        """On a cramped board, send the parts of the module that `source` needs."""
         if self._unsent:
             for statement in self._unsent.take(mentions(source)):
                 self.agent.link.run(statement, "_fs['names']")
@@ -136,7 +137,7 @@ class Board:
             if self.agent.number(f"print(int({claim} is module))"):
                 self._alias = module.name
         self._runner = BoardRunner(
-            self.agent, self.firmware, module, self.description, self._send_needed
+            self.agent, self.firmware, module, self.description, self.prepare
         )
         return self._runner
 

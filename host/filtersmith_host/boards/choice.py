@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from filtersmith import Model, Module, generate
-from filtersmith.errors import FiltersmithError, ModelError
-from filtersmith.targets import TARGETS
+from filtersmith import FiltersmithError, Model, Module, generate
+from filtersmith.targets import TARGETS, find
 from filtersmith_host.boards.errors import BoardError
 from filtersmith_host.boards.firmware import Firmware
-from filtersmith_host.boards.packaging import compiled_or_none, is_native
+from filtersmith_host.boards.packaging import compiled_or_none, floats_of, is_native
 from filtersmith_host.boards.source import Parts, mentions
 
 _NATIVE = ("thumb", "thumb-soft", "viper")
@@ -24,6 +23,8 @@ def choose(model: Model, firmware: Firmware, target: str | None = None) -> Modul
     refusals: dict[str, FiltersmithError] = {}
     usable: dict[str, Module] = {}
     for name in (*_NATIVE, "python", "ulab"):
+        if name not in TARGETS:
+            continue
         if "python" in usable and usable["python"].operations < _ULAB_FROM:
             break
         try:
@@ -44,7 +45,7 @@ def _attempt(model: Model, firmware: Firmware, target: str) -> Module:
     refuse_unless_runs(target, firmware)
     module = generate(model, target)
     if compiled_or_none(module, firmware) is None and is_native(module):
-        emitter = "asm_thumb" if TARGETS[target].architectures else "viper"
+        emitter = "asm_thumb" if TARGETS[target].assembly else "viper"
         if emitter not in firmware.emitters:
             raise BoardError(
                 f"the {target} target cannot be compiled for {firmware.port}: no installed "
@@ -59,26 +60,26 @@ def _attempt(model: Model, firmware: Firmware, target: str) -> Module:
     return module
 
 
+def obstacle(target: str, firmware: Firmware) -> str | None:
+    """Why no module of that target runs on the firmware, if none does."""
+    wanted, found = find(target).architectures, firmware.architecture
+    if find(target).own_floats and not found and "viper" not in firmware.emitters:
+        return "the firmware does not run native code"
+    if find(target).assembly and found not in wanted:
+        return f"it needs {' or '.join(wanted)}, and the firmware's is {found or 'unknown'}"
+    if target == "ulab" and firmware.ulab is None:
+        return "the firmware was built without ulab"
+    return None
+
+
 def refuse_unless_runs(target: str, firmware: Firmware) -> None:
-    if target not in TARGETS:
-        return
-    wanted, found = TARGETS[target].architectures, firmware.architecture
-    if wanted and found not in wanted:
-        lack = f"it needs {' or '.join(wanted)}, and the firmware " + (
-            f"is {found}" if found else "does not load machine code"
-        )
-    elif TARGETS[target].own_floats and not found and "viper" not in firmware.emitters:
-        lack = "the firmware has no native code emitter"
-    elif target == "ulab" and firmware.ulab is None:
-        lack = "the firmware was built without ulab"
-    else:
-        return
-    raise BoardError(f"the {target} target does not run on {firmware.port}: {lack}")
+    if reason := obstacle(target, firmware):
+        raise BoardError(f"the {target} target does not run on {firmware.port}: {reason}")
 
 
 def footprint(module: Module, firmware: Firmware) -> int:
     """An estimate of the free heap that it takes to import the module and make one filter."""
-    cell = 8 if firmware.floats.wide and not is_native(module) else 4
+    cell = 8 if floats_of(module, firmware).wide else 4
     memory = 3 * cell * module.cells  # the array is built from temporary bytes
     compiled = compiled_or_none(module, firmware)
     if compiled is not None:

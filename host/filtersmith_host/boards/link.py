@@ -89,7 +89,7 @@ class Link:
         self.name = "the local MicroPython" if device is None else device
         self.local = device is None
         self.lost = False
-        self._silence = silence
+        self.silence = silence
         self._unfinished = False
         if device is None:
             self._transport = SerialTransport("loop://")
@@ -101,8 +101,8 @@ class Link:
 
     def enter(self, *, reset: bool) -> None:
         """Interrupt whatever runs. A soft reset also stops its timers and frees its memory."""
-        deadline = time.monotonic() + self._silence
-        wait = self._silence if reset else self._silence / 8
+        deadline = time.monotonic() + self.silence
+        wait = self.silence if reset else self.silence / 8
         self._port.running = False
         with self._guard("does not answer: it is busy, or it does not run MicroPython"):
             while True:  # a board that is still booting misses the first attempts
@@ -142,7 +142,7 @@ class Link:
             raise LinkLost(f"{self.name}: the connection is closed")
         if self._unfinished:  # the host was interrupted in the last command
             self.enter(reset=False)
-        self._port.patience = self._silence + wait
+        self._port.patience = self.silence + wait
         self._unfinished = True
         with self._guard("has stopped answering; reset it"):
             # The first command finds out about raw-paste mode from a banner.

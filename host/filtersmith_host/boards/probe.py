@@ -50,7 +50,8 @@ def probe(agent: Agent) -> Firmware:
     results = b"".join(map(agent.decode, reply.split()))
     if len(results) != outcomes(pairs, stored).nbytes:
         raise agent.garbled(reply)
-    floats, quirks = classify(np.frombuffer(results, stored.dtype).reshape(len(pairs), -1))
+    found: Any = np.frombuffer(results, stored.dtype)
+    floats, quirks = classify(found.reshape(len(pairs), -1))
     float_bytes = agent.number("boxed()", "probe")
 
     agent.clear()

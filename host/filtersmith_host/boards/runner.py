@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from filtersmith import Module
-from filtersmith.errors import FiltersmithError, suggest
 from filtersmith_host.boards.agent import Agent
 from filtersmith_host.boards.errors import BoardError, RemoteError
 from filtersmith_host.boards.firmware import Firmware
-from filtersmith_host.boards.packaging import is_native
+from filtersmith_host.boards.packaging import floats_of
 from filtersmith_host.floats import F32, F64
-from filtersmith_host.script import Script, Trace
+from filtersmith_host.script import Script, Trace, find_call
 
 _LONGEST_REPLY = 32_000
 """Bytes of cells for one command to print: about four seconds at 115,200 baud."""
@@ -34,7 +33,7 @@ class BoardRunner:
     ) -> None:
         self.module = module
         self.description = description
-        self.floats = F32 if is_native(module) else firmware.floats
+        self.floats = floats_of(module, firmware)
         """The format that the module computes in."""
         self.current = True
         self._agent, self._firmware, self._prepare = agent, firmware, prepare
@@ -92,7 +91,7 @@ class BoardRunner:
             raise BoardError(f"{self.module.name} is no longer loaded on the board")
         chunk, count = bytearray(), 0
         for name, args in script:
-            chunk += self._record(name, np.asarray(args, np.float64))
+            chunk += self._record(name, args)
             count += 1
             if len(chunk) >= self._chunk or count >= most:
                 yield count, self._agent.encode(bytes(chunk))
@@ -100,13 +99,8 @@ class BoardRunner:
         if count:
             yield count, self._agent.encode(bytes(chunk))
 
-    def _record(self, name: str, args: np.typing.NDArray[np.float64]) -> bytes:
-        calls = self.module.interface.calls
-        if name not in calls:
-            raise FiltersmithError(f"{self.module.name} has no call {name!r}{suggest(name, calls)}")
-        count = len(calls[name].args)
-        if len(args) != count:
-            raise FiltersmithError(f"{name}() takes {count} arguments, not {len(args)}")
+    def _record(self, name: str, args: Sequence[float]) -> bytes:
+        count = len(find_call(self.module.interface, name, len(args)).args)
         if name not in self._numbers:
             # `f.step(*args)` would itself allocate.
             call = f"f.{name}({','.join(f'a[{i + 1}]' for i in range(count))})"

@@ -1,0 +1,176 @@
+"""Measures a generated filter and its textbook twin on one MicroPython, in one run."""
+
+from __future__ import annotations
+
+import math
+from copy import copy
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filtersmith import Model, Module, Status
+from filtersmith.model.regression import Regression
+from filtersmith_host.boards.algebra import NoTextbook
+from filtersmith_host.boards.board import Board
+from filtersmith_host.boards.errors import OutOfMemory, RemoteError
+from filtersmith_host.boards.source import Parts
+from filtersmith_host.boards.textbook import textbook
+from filtersmith_host.evaluate import Evaluator
+from filtersmith_host.floats import F32
+from filtersmith_host.loader import ImportedRunner
+from filtersmith_host.samples import seeded_script
+
+_STEPS = 200
+_STEPS_ON_A_COMPUTER = 2000  # where 200 are over too soon to time
+_EMULATED = 20
+_WEIGHED = 8  # steps
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of one sample. `heap_bytes` is None if a step takes more than is free."""
+
+    microseconds: float
+    heap_bytes: float | None
+
+
+@dataclass(frozen=True)
+class Measurements:
+    steps: int
+    step: Cost
+    block: Cost | None
+    textbook: Cost | None
+    textbook_kind: str  # "ulab" or "plain Python"
+    notes: tuple[str, ...]
+
+
+def measure(board: Board, model: Model, module: Module, steps: int | None = None) -> Measurements:
+    """The mean over about `steps` steps, with the calling loop and garbage collection.
+
+    The samples are made up. The board holds as many as it has room for, and goes round them.
+    """
+    steps = steps or (_STEPS if board.agent.resettable else _STEPS_ON_A_COMPUTER)
+    room = board.firmware.free_ram // 8 // (32 + 24 * len(model.columns))
+    count = max(1, min(_STEPS, room, steps))
+    timer = _Timer(board, _rows(model, count), passes=math.ceil(steps / count), model=model)
+    notes = _flagged(model, count)
+    board.load(module)
+    step = timer.steps()
+    try:
+        block = timer.blocks()
+    except OutOfMemory:
+        block = None
+        notes.append("there was no room for a block")
+    ulab = board.firmware.ulab is not None
+    twin = None
+    try:
+        source = textbook(model, ulab=ulab)
+        board.unload()
+        for statement in Parts(source).take():
+            board.execute(statement)
+        board.execute("f=Filter()")
+        board.agent.run("f=user['f']")
+        twin = timer.steps()
+    except NoTextbook as reason:
+        notes.append(f"no comparison: {reason}")
+    except RemoteError as error:
+        notes.append(f"no comparison: the textbook filter failed with {error.cause}")
+    board.unload()
+    kind = "ulab" if ulab else "plain Python"
+    return Measurements(count * timer.passes, step, block, twin, kind, tuple(notes))
+
+
+def count_instructions(model: Model, module: Module) -> tuple[str, float, float]:
+    """On an emulated core: its name, and the machine code's instructions per step and per sample
+    of a block. The Python around the machine code is not counted."""
+    f = ImportedRunner(module, F32).filter
+    names = f.step.__globals__
+    core, total = names["micropython"].core, 0
+
+    def counting(function: partial[int], *args: Any) -> int:
+        nonlocal total
+        total += core.count(*function.args, *map(copy, args))
+        return function(*args)
+
+    rows = _rows(model, _filling(model) + _EMULATED).astype(np.float32)
+    warming, rows = np.split(rows, [-_EMULATED])
+    for row in warming.tolist():
+        f.step(*row)
+    names.update({k: partial(counting, v) for k, v in names.items() if isinstance(v, partial)})
+    for row in rows.tolist():
+        f.step(*row)
+    in_steps, total = total, 0
+    array = names["array"]
+    f.block(array("f", rows.tobytes()), array("f", bytes(4 * _EMULATED * len(model.estimates))))()
+    return core.name.title(), in_steps / _EMULATED, total / _EMULATED
+
+
+def _rows(model: Model, count: int) -> NDArray[np.float64]:
+    return np.array([args for _, args in seeded_script(model, count, faults=False)], np.float64)
+
+
+def _filling(model: Model) -> int:
+    """The steps that only fill lags, which are too cheap to count."""
+    return max(model.lags.values(), default=0) if isinstance(model, Regression) else 0
+
+
+def _flagged(model: Model, count: int) -> list[str]:
+    status = Evaluator(model).play(seeded_script(model, count, faults=False)).status
+    if short := np.count_nonzero(status & (Status.REJECTED | Status.SKIPPED | Status.GATED)):
+        return [f"{short} of the {count} made-up samples are not used, so a real step costs more"]
+    return []
+
+
+class _Timer:
+    """Times the agent's `f`."""
+
+    def __init__(self, board: Board, rows: NDArray[np.float64], passes: int, model: Model) -> None:
+        self._board, self._agent = board, board.agent
+        self._rows, self.passes = rows, passes
+        self._patience = 0.0
+        self._estimates = len(model.estimates)
+        self._filling = _filling(model)
+
+    def steps(self) -> Cost:
+        count, width = self._rows.shape
+        floats = self._board.firmware.floats
+        self._send("samples", floats.round(self._rows), "d" if floats.wide else "f")
+        self._agent.run(f"data=[tuple(samples[i*{width}:(i+1)*{width}]) for i in range({count})]")
+        args = "".join(f"a{i}," for i in range(width))
+        self._agent.run(f"samples=0\ndef loop(f,data):\n for ({args}) in data:f.step({args})")
+        self._time("data", self._filling // count, 60)
+        self._agent.run(f"for i in range({self._filling % count}):loop(f,data[i:i+1])", wait=60)
+        one = self._time("data[-1:]", 1, 0)
+        total = self._time("data", self.passes, 5e-6 * one * count * self.passes)
+        taken = [self._weigh(f"data[{i % count}:{i % count + 1}]") for i in range(_WEIGHED)]
+        self._patience = 2e-6 * total
+        return Cost(total / count / self.passes, None if min(taken) < 0 else sum(taken) / _WEIGHED)
+
+    def blocks(self) -> Cost:
+        count = len(self._rows)
+        self._agent.run("data=0")
+        self._board.prepare("block")
+        with np.errstate(over="ignore"):
+            self._send("samples", self._rows.astype(np.float32), "f")
+        self._agent.run(f"data=f.block(samples,array('f',bytes({4 * count * self._estimates})))")
+        self._agent.run("def loop(f,run):run()")
+        total = self._time("data", self.passes, self._patience)
+        few = min(count, _WEIGHED)
+        self._agent.run(f"def loop(f,run):run({few})")
+        taken = self._weigh("data")
+        return Cost(total / count / self.passes, None if taken < 0 else taken / few)
+
+    def _send(self, name: str, values: NDArray[np.floating], code: str) -> None:
+        self._agent.run(f"from array import array;{name}=b''")
+        for piece in self._agent.pieces(values.tobytes(), self._board.firmware.free_ram):
+            self._agent.run(f"{name}+=receive({piece})")
+        self._agent.run(f"{name}=array({code!r},{name})")
+
+    def _time(self, data: str, passes: int, wait: float) -> int:
+        return self._agent.number(f"timed(loop,f,{data},{passes})", "bench", wait=wait)
+
+    def _weigh(self, data: str) -> int:
+        return self._agent.number(f"weigh_one(loop,f,{data})")
