@@ -12,6 +12,7 @@ from filtersmith.ir.program import Argument, Block, Call, Interface, Program
 from filtersmith.status import Status
 from filtersmith.targets import thumb_soft, viper
 from filtersmith_host.emulator import Core
+from filtersmith_host.loader import import_generated
 from filtersmith_host.mpy import assemble
 from support import need
 
@@ -115,4 +116,17 @@ main()
         return [int(line) for line in done.stdout.split()]
 
 
-MACHINES = [CortexM0, UnixViper]
+class ImportedViper(Machine):
+    """Viper under CPython, where an integer never wraps."""
+
+    target = viper
+
+    def _evaluate(self, engine, expression, memories, samples, estimates, job):
+        (self.folder / "soft.py").write_text(module_source(engine))
+        names = vars(import_generated(self.folder / "soft.py"))
+        names.update(samples=samples, estimates=estimates, job=job)
+        return [eval(expression, names, {"m": m}) for m in memories]
+
+
+NATIVE_MACHINES = [CortexM0, UnixViper]
+MACHINES = [*NATIVE_MACHINES, ImportedViper]

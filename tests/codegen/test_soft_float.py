@@ -5,9 +5,9 @@ import pytest
 
 from filtersmith.ir.listing import Do, Instruction
 from soft_cases import edge_pairs, random_pairs
-from soft_machines import MACHINES, canonical, make_listing
+from soft_machines import MACHINES, NATIVE_MACHINES, canonical, make_listing
 
-pytestmark = pytest.mark.parametrize("machine", MACHINES)
+on_each_machine = pytest.mark.parametrize("machine", MACHINES)
 
 NAMES = ["add", "sub", "mul", "div", "sqrt", "less"]
 A, B, SIZE = 6, 7, 8
@@ -37,11 +37,13 @@ def assert_numpy_bits(pairs, results):
         assert not wrong.any(), f"{name}: a, b, got, wanted = {np.vectorize(hex)(examples)}"
 
 
+@on_each_machine
 def test_all_pairs_of_edge_cases(machine, tmp_path):
     pairs = edge_pairs()
     assert_numpy_bits(pairs, machine(tmp_path).block(ARITHMETIC, pairs)[1])
 
 
+@pytest.mark.parametrize("machine", NATIVE_MACHINES)
 def test_a_million_random_pairs(machine, tmp_path):
     pairs = random_pairs(1_000_000, seed=1)
     assert_numpy_bits(pairs, machine(tmp_path).block(ARITHMETIC, pairs)[1])
@@ -50,6 +52,7 @@ def test_a_million_random_pairs(machine, tmp_path):
 @pytest.mark.parametrize(
     ("do", "function"), [(Do.SQRT, np.sqrt), (Do.NEG, np.negative), (Do.ABS, np.abs)]
 )
+@on_each_machine
 def test_one_operand(machine, tmp_path, do, function):
     squares = np.arange(1, 4097, dtype=np.float32) ** 2
     beside = [np.nextafter(squares, np.float32(end)) for end in (0, np.inf)]
@@ -59,6 +62,7 @@ def test_one_operand(machine, tmp_path, do, function):
         assert (canonical(got.ravel()) == canonical(function(values))).all()
 
 
+@on_each_machine
 def test_trunc_is_python_int(machine, tmp_path):
     values = random_pairs(20_000, seed=2).ravel()
     values = values[abs(values) < 2**30]
@@ -67,6 +71,7 @@ def test_trunc_is_python_int(machine, tmp_path):
     assert (canonical(got.ravel()) == canonical([int(value) for value in values])).all()
 
 
+@on_each_machine
 def test_every_int16_sample_is_converted_exactly(machine, tmp_path):
     samples = np.arange(-32768, 32768, dtype=np.int16).reshape(-1, 2)
     listing = make_listing({"k": [Instruction(Do.COPY, 0, (2,), 2)]}, 2, 2)
