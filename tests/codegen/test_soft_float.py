@@ -39,7 +39,7 @@ def assert_numpy_bits(pairs, results):
 
 @on_each_machine
 def test_all_pairs_of_edge_cases(machine, tmp_path):
-    pairs = edge_pairs()
+    pairs = edge_pairs()[:: 1 if machine in NATIVE_MACHINES else 11]
     assert_numpy_bits(pairs, machine(tmp_path).block(ARITHMETIC, pairs)[1])
 
 

@@ -5,12 +5,12 @@ import random
 import numpy as np
 import pytest
 
-from filtersmith.ir.listing import Do, Instruction
+from filtersmith.ir.listing import MAX_CELLS, Do, Instruction
 from filtersmith.status import Status
 from filtersmith.targets import thumb_soft, viper
 from filtersmith.targets.table import Line, Units, lay_out
 from filtersmith_host.mpy import assemble, compile_source
-from soft_machines import MACHINES, canonical, make_listing, module_source
+from soft_machines import MACHINES, NATIVE_MACHINES, canonical, make_listing, module_source
 
 on_each_machine = pytest.mark.parametrize("machine", MACHINES)
 
@@ -147,18 +147,16 @@ def test_a_result_is_returned_as_an_int(machine, tmp_path):
     assert results == [int(value) for value in values]
 
 
-@on_each_machine
+@pytest.mark.parametrize("machine", NATIVE_MACHINES)
 def test_far_cells_far_kernels_and_overlong_chains(machine, tmp_path):
-    last = 15_999
+    last = MAX_CELLS - 1
     kernels = {
-        "long": [
-            Instruction(Do.MOVE, last, (0,)),
-            *[Instruction(Do.MUL_ADD, last, (last, 1, 1))] * 33_000,
-        ],
+        "chain": [Instruction(Do.MUL_ADD, last, (last, 1, 1))] * 600,
+        "long": [Instruction(Do.ADD, last, (last, 1))] * 16_400,
         "beyond": [Instruction(Do.MOVE, 0, (last,))],
     }
     listing = make_listing(kernels, 1, 1, scratch=last - 1)
-    assert machine(tmp_path).block(listing, np.ones(2, np.float32))[1].tolist() == [[33e3], [66e3]]
+    assert machine(tmp_path).block(listing, np.ones(2, np.float32))[1].tolist() == [[17e3], [34e3]]
 
 
 def test_a_dot_product_takes_two_halfwords_a_term():

@@ -27,6 +27,7 @@ from typing import NamedTuple
 
 from filtersmith.ir.listing import Do, Instruction, Listing
 from filtersmith.ir.program import Call
+from filtersmith.targets.engine import Engine, single_precision_memory
 
 _MOST_IN_A_ROW = 255
 _CHAINS = (Do.MUL_ADD, Do.MUL_SUB)
@@ -60,12 +61,25 @@ class Units(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
+    listing: Listing
     lines: list[Line]
     entries: dict[str, int]  # where each call starts; `step` comes first, after the preamble
 
     @property
     def opcodes(self) -> list[str]:
         return sorted({line.opcode for line in self.lines} - {""})
+
+    def engine(self, interpreter: str, call: str, block: str) -> Engine:
+        """The engine around an interpreter's source. `call` is a template over `entry`."""
+        return Engine(
+            interface=self.listing.program.interface,
+            source=f"{single_precision_memory(self.listing)}\n\n{interpreter}",
+            calls={name: call.format(entry=entry) for name, entry in self.entries.items()},
+            block=block,
+            cells=self.listing.size,
+            operations=self.listing.operations("step"),
+            imports=("from micropython import const",),
+        )
 
 
 def lay_out(listing: Listing, units: Units, preamble: Line) -> Table:
@@ -84,7 +98,7 @@ def lay_out(listing: Listing, units: Units, preamble: Line) -> Table:
     for call in calls:
         lines += _call(call, entries[call.name], starts, units.halfword)
     lines += [line for rows in kernels.values() for line in rows]
-    return Table(lines, {name: entry * units.halfword for name, entry in entries.items()})
+    return Table(listing, lines, {name: entry * units.halfword for name, entry in entries.items()})
 
 
 def block_shape(listing: Listing) -> tuple[int, int, int]:

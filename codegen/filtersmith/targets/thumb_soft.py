@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from filtersmith.ir.listing import Listing
 from filtersmith.ir.lower import lower
 from filtersmith.status import Status
-from filtersmith.targets.engine import Engine, Target, single_precision_memory
+from filtersmith.targets.engine import Engine, Target
 from filtersmith.targets.splice import device_source, splice
 from filtersmith.targets.table import Line, Units, block_shape, lay_out
 
@@ -36,24 +36,18 @@ def engine(listing: Listing) -> Engine:
         "table": map(_print, table.lines),
     }
     machine = splice(device_source("thumb_soft"), used, inserts)
-    return Engine(
-        interface=listing.program.interface,
-        source=f"{single_precision_memory(listing)}\n\n{machine}",
-        calls={name: f"_run(m, {entry}, 0, 0)" for name, entry in table.entries.items()},
-        block="_run(m, samples, estimates, job)",
-        cells=listing.size,
-        operations=listing.operations("step"),
-        imports=("from micropython import const",),
+    return table.engine(
+        machine, call="_run(m, {entry}, 0, 0)", block="_run(m, samples, estimates, job)"
     )
 
 
 def _print(line: Line) -> str:
     if not line.size:
         return f"    # {line.comment}"
-    head = (
-        [f"_{line.opcode} | {line.n} << 8" if line.n else f"_{line.opcode}"] if line.opcode else []
-    )
-    return f"    data(2, {', '.join([*head, *map(str, line.words)])})  # {line.comment}"
+    words = [str(word) for word in line.words]
+    if line.opcode:
+        words.insert(0, f"_{line.opcode} | {line.n} << 8" if line.n else f"_{line.opcode}")
+    return f"    data(2, {', '.join(words)})  # {line.comment}"
 
 
 TARGET = Target(

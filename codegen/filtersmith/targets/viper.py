@@ -9,13 +9,7 @@ from typing import TYPE_CHECKING
 from filtersmith.ir.listing import Listing
 from filtersmith.ir.lower import lower
 from filtersmith.status import Status
-from filtersmith.targets.engine import (
-    ARCHITECTURES,
-    Engine,
-    Target,
-    escaped,
-    single_precision_memory,
-)
+from filtersmith.targets.engine import ARCHITECTURES, Engine, Target, escaped
 from filtersmith.targets.splice import device_source, splice
 from filtersmith.targets.table import Line, Units, block_shape, lay_out
 
@@ -44,14 +38,10 @@ def engine(listing: Listing) -> Engine:
         ],
         "table": ["_TABLE = (", *(_print(line, opcodes) for line in table.lines), ")"],
     }
-    return Engine(
-        interface=listing.program.interface,
-        source=f"{single_precision_memory(listing)}\n\n{splice(machine, table.opcodes, inserts)}",
-        calls={name: f"_run({entry}, 0, m, _TABLE)" for name, entry in table.entries.items()},
+    return table.engine(
+        splice(machine, table.opcodes, inserts),
+        call="_run({entry}, 0, m, _TABLE)",
         block="_block(m, m, samples, estimates, job)",
-        cells=listing.size,
-        operations=listing.operations("step"),
-        imports=("from micropython import const",),
     )
 
 
