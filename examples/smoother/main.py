@@ -1,0 +1,32 @@
+"""Smooths the ADC on a Pico's GP26, 500 times a second, in a hard timer interrupt.
+
+An interrupt must not allocate, and a float would: so integers go in, and scaled() gives one back.
+The ESP32 has no hard timers; there, use Timer(0) and leave out `hard`.
+"""
+
+import time
+
+import micropython
+from machine import ADC, Pin, Timer
+from smoother import Filter
+
+micropython.alloc_emergency_exception_buf(100)  # so that an error in the interrupt can be shown
+adc = ADC(Pin(26))
+f = Filter()
+level = 0  # the main loop reads this, and leaves f to the interrupt
+
+
+def sample(timer):
+    global level
+    f.step(adc.read_u16())
+    level = f.scaled(0, 10)  # f.x[0] * 10, rounded
+
+
+timer = Timer(-1)
+timer.init(freq=500, callback=sample, hard=True)
+try:
+    while True:
+        time.sleep_ms(100)
+        print(level)  # tenths of a count
+finally:
+    timer.deinit()
