@@ -21,19 +21,20 @@ def _unit_rows(rows: Matrix) -> Matrix:
     return result
 
 
-def unseen(steps: Sequence[tuple[Matrix, Matrix]]) -> Matrix:
+def unseen(steps: Sequence[tuple[Matrix, Matrix]], any_order: bool) -> Matrix:
     """Orthonormal columns: the changes of the first state that no later reading shows.
 
     Each step is an H, and the F that follows it. Working backwards, and orthonormalising as it
-    goes, avoids the powers of F that make the textbook observability matrix ill-conditioned.
+    goes, avoids the powers of F that make the textbook observability matrix ill-conditioned. If
+    the steps could come in `any_order`, what is seen once stays seen, which is better still.
     """
     size = len(steps[0][1])
     seen, basis, rank = np.zeros((0, size)), np.eye(size), 0
     for H, F in reversed(steps):
-        rows = _unit_rows(np.vstack([H, seen @ F]))
+        rows = _unit_rows(np.vstack([H, seen @ F, *[seen][:any_order]]))
         if rows.size:
             _, strengths, basis = np.linalg.svd(rows)
-            rank = int((strengths > 1e-10).sum())
+            rank = int((strengths > 1e-11).sum())
             seen = basis[:rank]
     return basis[rank:].T
 
@@ -61,4 +62,13 @@ def unobservable(model: KalmanModel) -> list[str]:
         x = moved.astype(float)
     if not all(np.isfinite(H).all() and np.isfinite(F).all() for H, F in steps):
         return []  # the path left the model's domain, so it shows nothing
-    return states_in(model, unseen(steps))
+    hidden = states_in(model, unseen(steps, any_order=model.linear))
+    return [name for name in hidden if not _always_certain(model, model.estimates.index(name))]
+
+
+def _always_certain(model: KalmanModel, state: int) -> bool:
+    program = model.program()
+    assert program.interface.covariance is not None
+    row = program.interface.covariance.cells[state][state:]
+    kernels = (kernel for name, kernel in program.kernels.items() if name != "undo")
+    return not any(cell in kernel.stores for kernel in kernels for cell in row)

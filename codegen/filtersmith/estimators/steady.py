@@ -122,7 +122,7 @@ def _riccati(
 
     def lasting(A: Matrix, C: Matrix, most: float) -> str:
         """The states in modes of A that C cannot see and that do not die away."""
-        basis = unseen([(C, A)] * len(A))
+        basis = unseen([(C, A)] * len(A), any_order=True)
         if not basis.size:
             return ""
         _, vectors, count = schur(

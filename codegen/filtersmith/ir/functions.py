@@ -78,11 +78,20 @@ def _clamp(x: Scalar, limit: float) -> Scalar:
     return maximum(minimum(x, limit), -limit)
 
 
+def _quarter_turns(graph: Graph, x: Scalar) -> tuple[Scalar, Scalar, Scalar]:
+    """k, r and what rounding took from r, where x = k pi/2 + r."""
+    k = _nearest(graph, x * float(1 / _HALF_PI), _TRIGONOMETRIC_LIMIT)
+    first, *pieces = _pieces(_HALF_PI, 30, 3) if graph.wide else _pieces(_HALF_PI, 12, 4)
+    r = select(less(magnitude(x), _TRIGONOMETRIC_LIMIT), x, math.nan) - k * first
+    lost: Scalar = 0.0
+    for piece in pieces:
+        before, r = r, r - k * piece
+        lost = lost + ((before - r) - k * piece)
+    return k, r, lost
+
+
 def _sine_and_cosine(graph: Graph, x: Scalar) -> tuple[Scalar, Scalar]:
-    quarters = _nearest(graph, x * float(1 / _HALF_PI), _TRIGONOMETRIC_LIMIT)
-    r = select(less(magnitude(x), _TRIGONOMETRIC_LIMIT), x, math.nan)
-    for piece in _pieces(_HALF_PI, 30, 3) if graph.wide else _pieces(_HALF_PI, 12, 4):
-        r = r - quarters * piece
+    quarters, r, _ = _quarter_turns(graph, x)
     square, terms = r * r, range(1, 9 if graph.wide else 5)
     sine = r + r * square * _series(square, [(-1) ** k / math.factorial(2 * k + 1) for k in terms])
     cosine = 1 + square * _series(square, [(-1) ** k / math.factorial(2 * k) for k in terms])
@@ -105,7 +114,8 @@ def cos(graph: Graph, x: Scalar) -> Scalar:
 @_folds(math.tan)
 def tan(graph: Graph, x: Scalar) -> Scalar:
     sine, cosine = _sine_and_cosine(graph, x)
-    return sine / cosine
+    ratio = sine / cosine
+    return ratio + _quarter_turns(graph, x)[2] * (1 + ratio * ratio)
 
 
 @_folds(math.atan2)

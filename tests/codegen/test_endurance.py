@@ -1,0 +1,63 @@
+"""A million steps in single precision, on real MicroPython."""
+
+import numpy as np
+import pytest
+from filters import regression
+
+import filtersmith
+from filtersmith import Status
+from filtersmith_host.evaluate import Evaluator
+from filtersmith_host.script import steps
+
+
+@pytest.fixture
+def repeat(board):
+    """Play the same rows many times over. Returns the flags that came up, and the weights."""
+    if "viper" not in board.firmware.emitters or board.firmware.port not in ("linux", "darwin"):
+        pytest.skip("a million steps take too long on a board")
+
+    def play(rows, times, model=None):
+        if model:
+            board.load(filtersmith.generate(model, "viper"))
+        printed = board.execute(
+            "from array import array\n"
+            f"samples = array('f', {np.asarray(rows, np.float32).tobytes()!r})\n"
+            f"run, flags = f.block(samples, array('f', bytes({4 * len(rows)} * len(f.x)))), 0\n"
+            f"for _ in range({times}): flags |= run()\n"
+            "print(flags, *f.x, max(abs(p) for row in f.covariance() for p in row))",
+            wait=300,
+        )
+        flags, *weights, variance = map(float, printed.split())
+        return flags, np.array(weights), variance
+
+    return play
+
+
+def noisy(h, weights, noise, seed=0):
+    return np.column_stack(
+        [h, h @ weights + noise * np.random.default_rng(seed).normal(size=len(h))]
+    )
+
+
+@pytest.mark.parametrize("regressor", [(0, 0), (0.7, 1.3)])
+def test_wind_up(repeat, regressor):
+    rich = np.random.default_rng(1).normal(size=(600, 2))
+    repeat(noisy(rich[:50], [2, -1], 0.01), 1, regression(2, forgetting=0.98, P0=1000))
+    flags, weights, variance = repeat(noisy(np.tile(regressor, (1000, 1)), [2, -1], 0.01), 1000)
+    assert flags == Status.WINDUP
+    assert variance < 1e8
+    np.testing.assert_allclose(weights, [2, -1], atol=0.02)
+    np.testing.assert_allclose(repeat(noisy(rich, [-3, 5], 0.01), 1)[1], [-3, 5], atol=0.01)
+
+
+def test_a_window_does_not_drift(repeat):
+    model = regression(2, start="exact", window=20)
+    rows = noisy(np.random.default_rng(1).normal(size=(1000, 2)), [2, -1], 0.1).astype(np.float32)
+    _, weights, _ = repeat(rows, 1000, model)
+    assert (
+        weights.astype(np.float32).tobytes()
+        == Evaluator(model).play(steps(rows)).cells[-1, :2].tobytes()
+    )
+    np.testing.assert_allclose(
+        weights, np.linalg.lstsq(rows[-20:, :2], rows[-20:, 2])[0], rtol=1e-6
+    )

@@ -1,0 +1,43 @@
+"""Guards on instruction counts and sizes, which do not depend on the computer."""
+
+import shutil
+
+import pytest
+from support import need
+
+import filtersmith
+from benchmarks import c_baselines, models
+from benchmarks.counting import kernel_instructions
+from filtersmith_host.mpy import compile_source
+
+
+@pytest.mark.parametrize(
+    ("name", "thumb", "soft"),
+    [("cv4x2", 185, 5200), ("dense6x3", 1650, 66_000), ("fir8", 565, 15_200)],
+)
+def test_kernels_stay_as_short_as_they_are(name, thumb, soft):
+    model = models.standard(name)
+    assert 0.8 * thumb < kernel_instructions(model, "thumb") <= thumb
+    assert 0.8 * soft < kernel_instructions(model, "thumb-soft") <= soft
+
+
+@pytest.mark.parametrize("name", ["cv4x2", "dense6x3"])
+@pytest.mark.parametrize(
+    ("target", "core", "ratio"), [("thumb", "cortex-m4f", 1.05), ("thumb-soft", "cortex-m0", 0.65)]
+)
+def test_kernels_keep_up_with_c(name, target, core, ratio):
+    need(shutil.which(c_baselines.GCC), c_baselines.GCC)
+    model = models.standard(name)
+    assert kernel_instructions(model, target) <= ratio * c_baselines.same_program(model, core)
+
+
+def test_the_ordinary_c_filter_is_a_correct_one():
+    need(shutil.which(c_baselines.GCC), c_baselines.GCC)
+    assert c_baselines.dense_loops(models.standard("dense6x3"), "cortex-m4f") > 1000
+
+
+@pytest.mark.parametrize("target", ["thumb-soft", "viper"])
+def test_large_filters_leave_most_of_a_picos_heap(target):
+    for model in (models.standard("fir32"), models.dense(12, 6)):
+        module = filtersmith.generate(model, target)
+        assert len(compile_source(module.source, module.name, "armv6m")) + 4 * module.cells < 70_000
