@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.counting import workload
+from benchmarks.counting import MEASURED, workload
 from filtersmith import FiltersmithError, Model, Status
 from filtersmith.ir.listing import Do, Listing
 from filtersmith.ir.lower import lower
@@ -149,7 +149,7 @@ def same_program(model: Model, core: str) -> float:
     return count
 
 
-def dense_loops(model: KalmanModel, core: str) -> float:
+def dense_loops(model: KalmanModel, core: str, steps: int = MEASURED) -> float:
     """Instructions per step, for a constant linear model with one sensor."""
     (sensor,), process = model.sensors, model.process
     n, m = len(model.estimates), len(sensor.channels)
@@ -159,8 +159,10 @@ def dense_loops(model: KalmanModel, core: str) -> float:
     memory = np.concatenate(
         [np.zeros(m), *(part(model.params).ravel() for part in parts if part)], dtype=np.float32
     )
-    warm, measured = workload(model)
-    _count(machine, address, memory, 0, [list(args) for _, args in warm])
+    warm, measured = workload(model, steps)
+    for _, args in warm:
+        memory[:m] = args
+        machine.call(address, memory)
     count = _count(machine, address, memory, 0, [list(args) for _, args in measured])
     expected = Evaluator(model).play([*warm, *measured]).cells[-1, :n]
     np.testing.assert_allclose(memory[m : m + n], expected, rtol=1e-3, atol=1e-4)

@@ -11,16 +11,16 @@ from filtersmith_host.script import Script
 MEASURED = 20
 
 
-def workload(model: Model) -> tuple[Script, Script]:
+def workload(model: Model, steps: int = MEASURED) -> tuple[Script, Script]:
     """Steps that fill the lags and the covariance, and then the steps to measure."""
     warm = 2 * len(model.estimates) + 4
-    script = seeded_script(model, warm + MEASURED, faults=False)
+    script = seeded_script(model, warm + steps, faults=False)
     return script[:warm], script[warm:]
 
 
-def kernel_instructions(model: Model, target: str) -> float:
+def kernel_instructions(model: Model, target: str, steps: int = MEASURED) -> float:
     """The mean for a step with its guards, from the assembly function's entry to its return."""
-    warm, measured = workload(model)
+    warm, measured = workload(model, steps)
     runner = ImportedRunner(generate(model, target), F32)
     runner.play(warm)
     names = type(runner.filter).step.__globals__

@@ -3,12 +3,12 @@
 import shutil
 
 import pytest
-from support import need
-
-import filtersmith
 from benchmarks import c_baselines, models
 from benchmarks.counting import kernel_instructions
+
+import filtersmith
 from filtersmith_host.mpy import compile_source
+from support import need
 
 
 @pytest.mark.parametrize(

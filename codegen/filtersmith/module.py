@@ -113,7 +113,7 @@ def _header(model: Model, target: Target, engine: Engine) -> str:
 
 
 def _firmware_check(model: Model, target: Target) -> str:
-    if not target.architectures:
+    if not target.assembly:
         return ""
     numbers = (0, *(ARCHITECTURES.index(name) for name in target.architectures))
     return (

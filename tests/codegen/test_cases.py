@@ -5,10 +5,10 @@ from math import inf, nan
 
 import numpy as np
 import pytest
-from filters import SCALAR_TARGETS, bits, regression, start, still, velocity
 from numpy.testing import assert_allclose
 
 import filtersmith
+from filters import SCALAR_TARGETS, bits, regression, start, still, velocity
 from filtersmith import Status
 
 pytestmark = pytest.mark.parametrize("target", SCALAR_TARGETS)

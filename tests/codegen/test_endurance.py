@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from filters import regression
 
 import filtersmith
+from filters import regression
 from filtersmith import Status
 from filtersmith_host.evaluate import Evaluator
 from filtersmith_host.script import steps

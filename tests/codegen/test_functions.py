@@ -4,8 +4,8 @@ from math import inf, nan
 
 import numpy as np
 import pytest
-
 from benchmarks.functions import RANGES, apply, worst_error
+
 from filtersmith.ir.dual import OPERATIONS, Dual
 from filtersmith.model.expression import NUMPY
 from filtersmith_host.floats import F32, F64

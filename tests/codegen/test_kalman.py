@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from filters import bits, start, still, velocity
 from numpy.testing import assert_allclose
 from scipy.integrate import quad_vec, solve_ivp
 from scipy.linalg import expm
 
 import filtersmith
+from filters import bits, start, still, velocity
 from filtersmith import ModelError, Status
 from filtersmith import math as fm
 from filtersmith.estimators.observability import unobservable

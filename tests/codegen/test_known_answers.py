@@ -4,12 +4,12 @@ import numpy as np
 import padasip
 import pytest
 from filterpy.kalman import KalmanFilter
-from filters import SCALAR_TARGETS, regression, start
 from numpy.testing import assert_allclose
-from support import ROOT, shared
 
 import filtersmith
+from filters import SCALAR_TARGETS, regression, start
 from filtersmith_host import Log, run
+from support import ROOT, shared
 
 
 def on_every_target(model, log):

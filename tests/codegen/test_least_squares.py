@@ -4,13 +4,13 @@ from math import nan
 
 import numpy as np
 import pytest
-from filters import regression, start
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 import filtersmith
+from filters import regression, start
 from filtersmith import Status
 from filtersmith_host import run
 from filtersmith_host.floats import F64

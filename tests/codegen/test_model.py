@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
-from filters import regression, still
 
 import filtersmith
+from filters import regression, still
 from filtersmith import ModelError
 
 KALMAN = """\

@@ -10,14 +10,14 @@ from math import inf, nan
 
 import numpy as np
 import pytest
-from filters import SCALAR_TARGETS, bits, regression, start, still, velocity
-from support import ROOT
 
 import filtersmith
+from filters import SCALAR_TARGETS, bits, regression, start, still, velocity
 from filtersmith import Status, methods
 from filtersmith_host import mpy
 from filtersmith_host.boards import choose
 from filtersmith_host.floats import F64
+from support import ROOT
 
 each_target = pytest.mark.parametrize("target", SCALAR_TARGETS)
 NILE = ROOT / "examples" / "nile.toml"
@@ -43,7 +43,8 @@ def test_the_same_model_gives_the_same_bytes_in_every_process():
         "import filtersmith, hashlib; from codegen.test_random_models import *\n"
         "for model in (random_kalman(2), random_kalman(8), random_regression(4)):\n"
         "    for target in SCALAR_TARGETS:\n"
-        "        print(hashlib.sha256(filtersmith.generate(model, target).source.encode()).digest())"
+        "        source = filtersmith.generate(model, target).source\n"
+        "        print(hashlib.sha256(source.encode()).digest())"
     )
     outputs = {
         subprocess.check_output(
@@ -200,7 +201,8 @@ def attempt(action):
     except (TypeError, ValueError) as error: print(type(error).__name__)
     else: print("ran")
 before = f.save()
-for samples in (bytearray(16), bytes(16), [1.0, 2.0], array("H", [1, 2]), array("i", [1, 2]), floats(0)):
+wrong = bytearray(16), bytes(16), [1.0, 2.0], array("H", [1, 2]), array("i", [1, 2]), floats(0)
+for samples in wrong:
     attempt(lambda: f.block(samples, floats(8)))
 attempt(lambda: f.block(floats(2), array("h", [0] * 8)))
 attempt(lambda: f.block(floats(3), floats(8)))

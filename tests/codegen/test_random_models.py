@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from filters import SCALAR_TARGETS
 
 import filtersmith
+from filters import SCALAR_TARGETS
 from filtersmith_host import verify
 from filtersmith_host.compare import Accuracy, first_difference
 from filtersmith_host.estimates import from_trace
@@ -140,7 +140,7 @@ def test_in_doubles_the_reference_is_matched_closely(make, seed):
     script, accuracy = seeded_script(model, 90, seed), Accuracy(model, F64)
     found = from_trace(model.program().interface, Evaluator(model, F64).play(script))
     accuracy.follow(script, found)
-    assert 0 < accuracy.compared
+    assert accuracy.compared > 0
     assert accuracy.error < 1e-9
     assert accuracy.std_share < 1e-7
 

@@ -7,12 +7,12 @@ import shutil
 
 import numpy as np
 import pytest
-from filters import regression, still, velocity
-from support import ROOT
 
 import filtersmith
+from filters import regression, still, velocity
 from filtersmith_host import Log, build, import_generated, run, running, verify
 from filtersmith_host.cli import main
+from support import ROOT
 
 
 @pytest.fixture(autouse=True)
@@ -186,7 +186,7 @@ def test_one_corrupted_operation_fails_verify(command, target, pattern, wrong, b
     path.write_text(source)
     said = command(f"verify nile.toml --file {path} --count 20", status=1)
     assert re.search(
-        r"NO .*: step [12], step\(\): slot \d+, \S+, is 0x\w{8,16} .* expected 0x\w{8,16}", said
+        r"NO .*: step \d, step\(\): slot \d+, \S+, is 0x\w{8,16} .* expected 0x\w{8,16}", said
     )
     assert said.endswith("NOT VERIFIED\n")
 

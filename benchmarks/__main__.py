@@ -1,0 +1,128 @@
+"""Prints the measured tables of the docs. Name sections to run only those."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from benchmarks import c_baselines, functions, host, models, scaling
+from benchmarks.counting import kernel_instructions
+from filtersmith import FiltersmithError, Model, generate
+from filtersmith.model.kalman import KalmanModel
+from filtersmith_host.floats import F32, F64
+from filtersmith_host.mpy import compile_source
+
+Rows = Iterator[Iterable[Any]]
+_CORES = {"thumb": "cortex-m4f", "thumb-soft": "cortex-m0"}
+
+
+def kernels() -> Rows:
+    """Instructions per step, against C"""
+    yield "model", "target", "kernel", "same program in C", "ratio", "dense loops in C"
+    for target, core in _CORES.items():
+        for model in map(models.standard, models.STANDARD):
+            ours, same = kernel_instructions(model, target), c_baselines.same_program(model, core)
+            loops = c_baselines.dense_loops(model, core) if isinstance(model, KalmanModel) else ""
+            yield model.name, target, ours, same, f"{ours / same:.2f}", loops
+
+
+def _costs(named: dict[str, Model]) -> Rows:
+    yield "", "operations", *_CORES, "bytes of RAM"
+    for name, model in named.items():
+        module = generate(model, "thumb")
+        counts = (kernel_instructions(model, target) for target in _CORES)
+        yield name, module.operations, *counts, 4 * module.cells
+
+
+def examples() -> Rows:
+    """The examples, in instructions per step"""
+    return _costs({model.name: model for model in models.examples()})
+
+
+def estimators() -> Rows:
+    """Regressions of 8 weights and Kalman forms on cv4x2, in instructions per step"""
+    settings: dict[str, dict[str, Any]] = {
+        "RLS": {"P0": 1},
+        "RLS, forgetting": {"P0": 1, "forgetting": 0.99},
+        "RLS, forgetting, standard form": {"P0": 1, "forgetting": 0.99, "form": "standard"},
+        "RLS, complex": {"P0": 1, "complex": True},
+        "exact start": {"start": "exact"},
+        "window of 50": {"start": "exact", "window": 50},
+        "projection": {"kind": "projection"},
+        "LMS": {"kind": "lms", "step": 0.01},
+        "normalised LMS": {"kind": "lms", "step": 0.5, "normalized": True},
+        "step 1/t": {"kind": "lms", "step": "1/t"},
+        "perceptron": {"kind": "perceptron"},
+    }
+    named = {name: models.fir(8, **keys) for name, keys in settings.items()}
+    for form in ("ud", "joseph", "standard", "steady"):
+        named[f"Kalman, {form}"] = models.standard("cv4x2").changed(form=form)
+    return _costs(named)
+
+
+def sizes() -> Rows:
+    """Bytes of .mpy, and of each Filter's floats"""
+    built = {"thumb": "armv7emsp", "thumb-soft": "armv6m", "viper": "xtensawin", "python": None}
+    yield "model", *built, "floats"
+    larger = [models.dense(12, 6), models.fir(64), models.dense(24, 12)]
+    for model in [*map(models.standard, models.STANDARD), *larger]:
+        modules = {target: generate(model, target) for target in built}
+        compiled = (compile_source(modules[t].source, model.name, built[t]) for t in built)
+        yield model.name, *map(len, compiled), 4 * modules["thumb"].cells
+
+
+def accuracy() -> Rows:
+    """Worst error of the functions in a million samples, in ulp"""
+    yield "function", "range of x", "single", "double"
+    for expression, (low, high) in functions.RANGES.items():
+        errors = (functions.worst_error(expression, floats, 1_000_000) for floats in (F32, F64))
+        yield f"`{expression}`", f"{low:g} to {high:g}", *(f"{error:.1f}" for error in errors)
+
+
+def computer() -> Rows:
+    """On this computer"""
+    yield "what", "figure"
+    ours, theirs = host.run_against_filterpy()
+    yield (
+        "`run` on cv4x2 against filterpy",
+        f"{theirs / ours:.1f}x faster ({ours:.0f} and {theirs:.0f} us a row)",
+    )
+    for rows in (100_000, 1_000_000) if sys.platform == "linux" else ():
+        yield f"peak memory of `run`, {rows:,} rows", f"{host.peak_megabytes(rows):.0f} MB"
+    slowest = max(map(host.generation_seconds, ("thumb", "thumb-soft", "viper", "python")))
+    yield "generating dense12x6, slowest scalar target", f"{slowest:.2f} s"
+
+
+def plot() -> Rows:
+    """Cost against dimension"""
+    path = Path("build/scaling.png")
+    scaling.plot(path)
+    yield (f"wrote {path}",)
+
+
+def _show(section: Callable[[], Rows]) -> None:
+    print(f"\n## {section.__doc__}\n")
+    for index, row in enumerate(section()):
+        cells = [cell if isinstance(cell, str) else f"{cell:,.0f}" for cell in row]
+        print(f"| {' | '.join(cells)} |", flush=True)
+        if index == 0 and len(cells) > 1:
+            print("|---" * len(cells) + "|")
+
+
+def main(wanted: list[str]) -> int:
+    sections = {
+        s.__name__: s for s in (kernels, examples, estimators, sizes, accuracy, computer, plot)
+    }
+    try:
+        for name in wanted or sections:
+            if name not in sections:
+                raise FiltersmithError(f"no section {name!r}; there are {', '.join(sections)}")
+            _show(sections[name])
+    except FiltersmithError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
