@@ -119,17 +119,15 @@ def restore(self, blob):
     if blob[2] != _STAMP[2]:
         raise ValueError("the saved state has another format version")
     if blob[3:12] != _STAMP[3:] or len(blob) != len(self.save()):
-        raise ValueError("the saved state is from another model or float width")
-    cells = array(_FORMAT, blob[12:-3])
-    for i in range({kept}):
-        self._m[i] = cells[i]
+        raise ValueError("the saved state is from another model, layout or float width")
+    memoryview(self._m)[:{kept}] = array(_FORMAT, blob[12:-3])  # a 30-bit float would drop bits
     self._configure()'''
 
 _COVARIANCE = '''\
 def covariance(self):
     """The covariance of x, as a new list of rows."""
     m, span = self._m, range({size})
-    upper = [[m[{first} + j * (j + 1) // 2 + i] if i <= j else 0 for j in span] for i in span]
+    upper = [[m[{cell}] if i <= j else 0 for j in span] for i in span]
 '''
 _FULL = "    return [[upper[min(i, j)][max(i, j)] for j in span] for i in span]"
 _SPLIT = """\
@@ -173,9 +171,8 @@ def _covariance(interface: Interface) -> list[str]:
         return []
     cells = interface.covariance.cells
     tails = {"full": _FULL, "ud": _SPLIT + _PRODUCT, "information": _SPLIT + _INVERT + _PRODUCT}
-    return [
-        _COVARIANCE.format(size=len(cells), first=cells[0][0]) + tails[interface.covariance.kind]
-    ]
+    cell = interface.covariance.formula or f"{cells[0][0]} + j * (j + 1) // 2 + i"
+    return [_COVARIANCE.format(size=len(cells), cell=cell) + tails[interface.covariance.kind]]
 
 
 def shared_methods(engine: Engine) -> list[str]:

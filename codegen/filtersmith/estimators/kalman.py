@@ -131,7 +131,7 @@ class KalmanFilter:
         values, x = {**self.constants(frame), **held, **own}, frame.read(self.x)
         usable = [is_sample(value) for value in z]
         frame.exit(negate(any_of(usable)), Status.SKIPPED)
-        predicted, H = observe(self.model, sensor, x, values)
+        predicted, H = self.observe(frame, sensor, x, values)
         y, R = z - predicted, reading_noise(self.model, sensor, x, values)
         rows = sensor.H or sensor.h
         assert rows is not None
@@ -154,6 +154,11 @@ class KalmanFilter:
             y[i], H[i] = select(keep, y[i], 0.0), where(keep, H[i], 0.0)
             R[i] = R[:, i] = where(keep, R[i], unit[i])
         return Reading(y, H, R, usable)
+
+    def observe(
+        self, frame: Frame, sensor: Sensor, x: Array, values: Values
+    ) -> tuple[Array, Array]:
+        return observe(self.model, sensor, x, values)
 
     def widen(self, frame: Frame, sensor: Sensor, args: Sequence[Argument]) -> None:
         """Ends a lock-out: make the estimate unsure enough for the reading to be believed."""

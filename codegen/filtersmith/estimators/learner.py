@@ -89,6 +89,9 @@ class Learner(ABC, Generic[M]):
     def extra(self, name: str, labels: Sequence[str], doc: str) -> Block | None:
         return self.builder.block(name, labels, doc) if name in self.model.extras else None
 
+    def fitted(self, frame: Frame, H: Array) -> Array:
+        return H @ frame.read(self.x)
+
     def write_weights(self, frame: Frame, sample: Sample, w: Array) -> None:
         if self.posterior:
             frame.write(self.posterior, sample.y - sample.H @ w)
@@ -143,7 +146,7 @@ class Learner(ABC, Generic[M]):
         values = self._values(frame, self.arguments, shifted=True)
         H, W = evaluate(model.regressors, values), symmetric(evaluate(model.W, values))
         y = array(values[name] for name in model.outputs)
-        errors = y - H @ frame.read(self.x)
+        errors = y - self.fitted(frame, H)
         fresh, filled, usable = [], [], []
         for first in range(0, len(y), model.parts):  # the parts of an output stand or fall together
             rows = range(first, first + model.parts)

@@ -41,6 +41,14 @@ def variance_limits(frame: Frame, model: RlsModel) -> tuple[Array, Array]:
     return array(minimum(v, limit * 0.5) for v in usual), array([limit] * size)
 
 
+def stall_level(frame: Frame, forgetting: Scalar) -> Scalar:
+    """In a direction that no data excite, U'h should fall to zero but stalls at this share of h.
+
+    Times a wound-up d, that rounding error would walk the weights away.
+    """
+    return (2.0**-51 if frame.graph.wide else 2.0**-21) / maximum(1 - forgetting, 2.0**-12)
+
+
 class RecursiveLeastSquares(Learner[RlsModel]):
     def declare(self) -> None:
         self.form = FORMS[self.model.form]
@@ -92,13 +100,14 @@ class RecursiveLeastSquares(Learner[RlsModel]):
         P.d = P.d * growth
         if not self.model.guarded:
             return
-        # In a direction that no data excite, U'h should fall to zero but stalls at rounding error.
-        # Times a wound-up d, that error would walk the weights away.
-        stall = (2.0**-51 if frame.graph.wide else 2.0**-21) / maximum(1 - forgetting, 2.0**-12)
+        stall = stall_level(frame, forgetting)
         P.dead_zone = array(select(less(u, d), stall, 0.0) for u, d in zip(usual, P.d, strict=True))
         for j, limit in enumerate(limits):
             frame.flag(less(limit, P.d[j]), Status.WINDUP)
             P.d[j] = minimum(P.d[j], limit)
+
+    def put_covariance(self, frame: Frame, P: Array) -> None:
+        frame.write(self.P, self.form.of(frame, P).cells())
 
     def resetting(self, learning: Frame) -> list[str]:
         model, builder = self.model, self.builder
@@ -106,7 +115,7 @@ class RecursiveLeastSquares(Learner[RlsModel]):
         names = ["reset_covariance", "reset_when_due"] if self.age else ["reset_covariance"]
         for name in names:
             frame = builder.kernel(name)
-            frame.write(self.P, self.form.of(frame, evaluate(model.reset_to, frame.params)).cells())
+            self.put_covariance(frame, evaluate(model.reset_to, frame.params))
             if self.age:
                 frame.store(self.age.start, 0.0)
         if self.age:

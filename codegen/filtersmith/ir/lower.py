@@ -22,7 +22,7 @@ class _Step(NamedTuple):
     n: int = 0
 
 
-def lower(program: Program) -> Listing:
+def lower(program: Program, limit: int = MAX_CELLS) -> Listing:
     constants: dict[float, int] = {}
     for kernel in program.kernels.values():
         for node in kernel.nodes():
@@ -41,8 +41,8 @@ def lower(program: Program) -> Listing:
         placer = _Placer(kernel, constants, first_scratch if kernel.result is None else size)
         kernels[kernel.name] = placer.place(_schedule(kernel))
         size = max(size, placer.top)
-    if size > MAX_CELLS:
-        raise ModelError(f"the filter needs {size:,} floats of memory; the limit is {MAX_CELLS:,}")
+    if size > limit:
+        raise ModelError(f"the filter needs {size:,} floats of memory; the limit is {limit:,}")
     return Listing(program, kernels, tuple(constants), size)
 
 

@@ -46,6 +46,7 @@ class Covariance:
 
     kind: Literal["full", "ud", "information"]
     cells: tuple[tuple[int, ...], ...]
+    formula: str = ""  # `cells[i][j]` for i <= j as Python source, unless they are packed
 
 
 @dataclass(frozen=True)

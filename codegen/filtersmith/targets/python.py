@@ -33,12 +33,9 @@ _FORMAT = "f" if array("f", [_THIRD])[0] == _THIRD else "d"  # as wide as the fi
 """Source that finds `_FORMAT`."""
 
 
-def _statements(listing: Listing, name: str) -> Iterator[str]:
-    code = listing.kernels[name]
-    flagged = any(each.do in (Do.FLAG_IF, Do.FLAG_UNLESS) for each in code)
-    if flagged:
-        yield "status = 0"
-    for action in allocate(code, _LOCALS):
+def statements(listing: Listing, name: str) -> Iterator[str]:
+    """A kernel over `m`. Its flags go to `status`; unless it exits, it runs off the end."""
+    for action in allocate(listing.kernels[name], _LOCALS):
         match action:
             case Load(register, cell):
                 yield f"v{register} = m[{cell}]  # {listing.label(cell)}"
@@ -52,6 +49,14 @@ def _statements(listing: Listing, name: str) -> Iterator[str]:
             case Compute(instruction, dst, args) if instruction.do is not Do.COMMIT:
                 operands = dict(zip("abc", (f"v{arg}" for arg in args), strict=False))
                 yield _STATEMENTS[instruction.do].format(dst=f"v{dst}", n=instruction.n, **operands)
+
+
+def _statements(listing: Listing, name: str) -> Iterator[str]:
+    code = listing.kernels[name]
+    flagged = any(each.do in (Do.FLAG_IF, Do.FLAG_UNLESS) for each in code)
+    if flagged:
+        yield "status = 0"
+    yield from statements(listing, name)
     if not code or code[-1].do is not Do.RETURN:
         yield "return status" if flagged else "return 0"
 
