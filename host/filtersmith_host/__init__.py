@@ -8,12 +8,24 @@ if TYPE_CHECKING:
     from filtersmith_host.boards import connect
     from filtersmith_host.boards.install import flash
     from filtersmith_host.building import build
+    from filtersmith_host.continuous import kalman_bucy, riccati
     from filtersmith_host.loader import import_generated
     from filtersmith_host.logs import Log
     from filtersmith_host.running import run
     from filtersmith_host.verifying import verify
 
-__all__ = ["Log", "build", "connect", "flash", "import_generated", "least_squares", "run", "verify"]
+__all__ = [
+    "Log",
+    "build",
+    "connect",
+    "flash",
+    "import_generated",
+    "kalman_bucy",
+    "least_squares",
+    "riccati",
+    "run",
+    "verify",
+]
 
 _HOMES = {
     "Log": "logs",
@@ -21,7 +33,9 @@ _HOMES = {
     "connect": "boards",
     "flash": "boards.install",
     "import_generated": "loader",
+    "kalman_bucy": "continuous",
     "least_squares": "batch",
+    "riccati": "continuous",
     "run": "running",
     "verify": "verifying",
 }
