@@ -79,14 +79,13 @@ class _Machine:
     def _ending(self, kernel: Kernel) -> list[str]:
         raise NotImplementedError
 
-    def _prepare(self, call: Call, args: Any) -> None:
+    def _prepare(self, call: Call, args: list[Any]) -> None:
         memory = self.memory
-        for cell in call.clears:
-            memory[cell] = self._zero
-        for cell, value in call.presets:
-            memory[cell] = self._zero + value
-        for argument, value in zip(call.args, args, strict=True):
-            memory[argument.cell] = value
+        if call.clears or call.presets:
+            for cell, value in [*((cell, 0) for cell in call.clears), *call.presets]:
+                memory[cell] = self._zero + value
+        if args:  # their cells are consecutive
+            memory[call.args[0].cell : call.args[-1].cell + 1] = args
 
 
 class Evaluator(_Machine):
@@ -110,27 +109,27 @@ class Evaluator(_Machine):
         memory, kept = self.memory, self.interface.kept
         statuses, cells = [], []
         values = list(self.floats.round([value for _, args in script for value in args]))
-        used = 0
+        used, last = 0, None
         with np.errstate(all="ignore"):
             for name, args in script:
-                call = find_call(self.interface, name, len(args))
-                self._prepare(call, values[used : used + len(args)])
-                used += len(args)
-                statuses.append(self._run(call))
+                if (name, len(args)) != last:
+                    last = name, len(args)
+                    call = find_call(self.interface, *last)
+                    kernels = [self._kernel(kernel) for kernel in call.kernels]
+                self._prepare(call, values[used : (used := used + len(args))])
+                status = 0
+                for kernel in kernels:
+                    result = kernel(memory)
+                    if result == _REJECTED:
+                        status = result
+                        if call.undo:
+                            self._kernel(call.undo)(memory)
+                        break
+                    status |= result
+                statuses.append(status)
                 cells += memory[:kept]
         table = np.fromiter(cells, self.floats.dtype, len(cells)).reshape(len(script), kept)
         return Trace(np.array(statuses, np.int64), table)
-
-    def _run(self, call: Call) -> int:
-        status = 0
-        for name in call.kernels:
-            result = self._kernel(name)(self.memory)
-            if result == _REJECTED:
-                if call.undo:
-                    self._kernel(call.undo)(self.memory)
-                return _REJECTED
-            status |= result
-        return status
 
     def _ending(self, kernel: Kernel) -> list[str]:
         def holds(test: Test) -> str:
