@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import filtersmith
-from filtersmith.model.expression import NUMPY
+from filtersmith.model.expression import NUMPY, Operations
 from filtersmith.model.regression import Regression
 from filtersmith_host.evaluate import Lanes
 from filtersmith_host.floats import FloatFormat
@@ -58,7 +58,7 @@ def worst_error(expression: str, floats: FloatFormat, samples: int) -> float:
     x = floats.round(np.concatenate(spreads))
     x = x[(low <= x) & (x <= high)]
     y = floats.round(random.uniform(-4, 4, len(x)))
-    long = {**NUMPY, "name": np.longdouble, "number": np.longdouble, "**": np.power}
+    long: Operations = {**NUMPY, "name": np.longdouble, "number": np.longdouble, "**": np.power}
     (true,) = _model(expression).regressors.evaluate({"x": x, "y": y}, long)
     unit = np.spacing(abs(true).astype(floats.dtype))
     return float((abs(apply(expression, floats, x, y) - true) / unit).max())

@@ -24,7 +24,8 @@ def repeat(board):
             f"samples = array('f', {np.asarray(rows, np.float32).tobytes()!r})\n"
             f"run, flags = f.block(samples, array('f', bytes({4 * len(rows)} * len(f.x)))), 0\n"
             f"for _ in range({times}): flags |= run()\n"
-            "print(flags, *f.x, max(abs(p) for row in f.covariance() for p in row))",
+            "P = f.covariance() if hasattr(f, 'covariance') else [[0]]\n"
+            "print(flags, *f.x, max(abs(p) for row in P for p in row))",
             wait=300,
         )
         flags, *weights, variance = map(float, printed.split())
@@ -61,3 +62,11 @@ def test_a_window_does_not_drift(repeat):
     np.testing.assert_allclose(
         weights, np.linalg.lstsq(rows[-20:, :2], rows[-20:, 2])[0], rtol=1e-6
     )
+
+
+def test_a_running_mean_is_still_right_after_2_to_the_24_samples(repeat):
+    model = filtersmith.rls(kind="lms", weights=["mean"], outputs=["y"], regressors=[1], step="1/t")
+    first = np.random.default_rng(0).normal(100, 1, (1024, 1)).astype(np.float32)
+    repeat(first, 2**14, model)
+    _, (mean,), _ = repeat(first + 17, 2**10)  # each moves it by less than half an ulp
+    assert mean == pytest.approx(first.mean(dtype=float) + 1, rel=2e-7)

@@ -238,17 +238,10 @@ def test_least_mean_squares(seed, n, is_complex, normalized, leak):
         close(p.read(f.x), w)
 
 
-def test_the_step_one_over_t_is_the_running_mean_beyond_2_to_the_24():
+def test_the_step_one_over_t_is_the_running_mean():
     model = filtersmith.rls(kind="lms", weights=["mean"], outputs=["y"], regressors=[1], step="1/t")
     y = np.random.default_rng(0).normal(100, 1, 500)
     assert_allclose(run(model, y)["mean"], np.cumsum(y) / np.arange(1, 501), rtol=2e-7)
-    f, seen = start(model), 2**24 + 2**20 - 1000
-    count = model.program().interface.blocks["count"]
-    f._m[0], f._m[count.start], f._m[count.start + 1] = 100, 2**24, 2**20 - 1000
-    for _ in range(4000):  # each adds less than half a unit in the last place
-        f.step(110)
-    assert f._m[count.start] + f._m[count.start + 1] == seen + 4000
-    assert f.x[0] - 100 == pytest.approx(10 * 4000 / (seen + 4000), rel=0.005)
 
 
 def test_the_perceptron_separates_what_is_separable():

@@ -390,8 +390,6 @@ class Filter:
         if blob[2] != _STAMP[2]:
             raise ValueError("the saved state has another format version")
         if blob[3:12] != _STAMP[3:] or len(blob) != len(self.save()):
-            raise ValueError("the saved state is from another model or float width")
-        cells = array(_FORMAT, blob[12:-3])
-        for i in range(5):
-            self._m[i] = cells[i]
+            raise ValueError("the saved state is from another model, layout or float width")
+        memoryview(self._m)[:5] = array(_FORMAT, blob[12:-3])  # a 30-bit float would drop bits
         self._configure()

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
-from filtersmith.errors import FiltersmithError
 from filtersmith_host import mpy
 from filtersmith_host.emulator import ARCHITECTURE, Core
+
+_FPU_INSTRUCTION = re.compile(r"^ +v\w+\(s\d", re.MULTILINE)
 
 
 class _Pointer:
@@ -84,10 +86,6 @@ class MicroPython:
 
     def _assemble(self) -> Core:
         """For the smallest core that has the file's instructions."""
-        core = "cortex-m0"
-        try:
-            self._code = mpy.assemble(self._source, self._name, ARCHITECTURE[core])
-        except FiltersmithError:
-            core = "cortex-m4f"
-            self._code = mpy.assemble(self._source, self._name, ARCHITECTURE[core])
+        core = "cortex-m4f" if _FPU_INSTRUCTION.search(self._source) else "cortex-m0"
+        self._code = mpy.assemble(self._source, self._name, ARCHITECTURE[core])
         return Core(core)
