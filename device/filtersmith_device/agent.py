@@ -2,6 +2,7 @@
 
 The host sends each function when it is first needed, without comments or annotations. Numbers
 travel as bit patterns, one line of text to a buffer: base64, or hex where that is missing.
+Expressions are kept shallow, as each level of brackets costs the parser hundreds of bytes.
 """
 
 # mypy: disable-error-code="attr-defined"
@@ -26,11 +27,16 @@ def send(buffer: Any) -> None:
         print(str(b2a_base64(bytes(buffer)), "ascii"), end="")
 
 
-def receive(text: bytes) -> bytes:
+def receive(text: bytes) -> Any:
     try:
         from binascii import a2b_base64
     except ImportError:
-        return bytes(int(text[i : i + 2], 16) for i in range(0, len(text), 2))
+        data = bytearray()
+        while text:
+            digits, text = text[:2], text[2:]
+            byte = int(digits, 16)
+            data.append(byte)
+        return data
     return a2b_base64(text)
 
 
@@ -44,37 +50,34 @@ def records(text: bytes) -> Any:
         at += struct.calcsize(layout)
 
 
-def play(f: Any, kept: int, text: bytes) -> None:
-    for call, args in records(text):
+def play(f: Any, kept: int, script: Any) -> None:
+    for call, args in script:
         print(call(f, args), end=" ")
         send(f._m[:kept])
+    gc.collect()  # or the next chunk would be scattered among garbage
 
 
-def weigh(f: Any, text: bytes) -> None:
-    for call, args in records(text):
-        weigh_one(call, f, args)
+def weigh(f: Any, script: Any) -> None:
+    """The heap bytes that each call takes, or -1 if that is more than there are."""
+    for call, args in script:
+        gc.collect()
+        gc.disable()
+        try:
+            before = gc.mem_alloc()
+            call(f, args)
+            taken = gc.mem_alloc() - before
+        except MemoryError:
+            taken = -1
+        finally:
+            gc.enable()
+        print(taken)
 
 
-def weigh_one(call: Any, f: Any, args: Any) -> None:
-    """The heap bytes that a call takes, or -1 if that is more than there are."""
-    gc.collect()
-    gc.disable()
-    try:
-        before = gc.mem_alloc()
-        call(f, args)
-        taken = gc.mem_alloc() - before
-    except MemoryError:
-        taken = -1
-    finally:
-        gc.enable()
-    print(taken)
-
-
-def play_locked(f: Any, text: bytes) -> None:
+def play_locked(f: Any, script: Any) -> None:
     """Whether each call completes with the heap locked, as it is in a hard interrupt."""
     from micropython import heap_lock, heap_unlock
 
-    for call, args in records(text):
+    for call, args in script:
         completed = 1
         heap_lock()
         try:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import contextlib
 
-from filtersmith_host.boards.errors import BoardError, RemoteError
+from filtersmith_host.boards.errors import BoardError, OutOfMemory, RemoteError
 from filtersmith_host.boards.link import Link
 from filtersmith_host.boards.source import Parts, device_source, mentions
 
@@ -34,7 +34,13 @@ class Agent:
 
     def clear(self) -> None:
         """Give back all the RAM that the agent and what it loaded have taken."""
-        self.link.run("_ft=0;_fs={}")
+        try:
+            self.link.run("_ft=0;_fs={}")
+        except OutOfMemory:  # so full that it cannot compile even that
+            if not self.resettable:
+                raise
+            self.link.enter(reset=True)
+            self.link.run("_ft=0;_fs={}")
         self._libraries = {"agent": Parts(device_source("agent"))}
 
     def run(self, source: str, library: str = "agent", *, wait: float = 0.0) -> str:
@@ -47,14 +53,18 @@ class Agent:
             self.link.run(statement, "_fs")
         return self.link.run(source, "_fs", wait=wait)
 
-    def number(self, source: str, library: str = "agent", *, wait: float = 0.0) -> int:
-        (value,) = self.numbers(source, 1, library, wait=wait)
-        return value
+    def call(self, function: str, args: str, library: str = "agent", *, wait: float = 0.0) -> str:
+        """Like `run`, but outside any `exec`, whose stack the smallest boards cannot spare.
 
-    def numbers(
-        self, source: str, count: int, library: str = "agent", *, wait: float = 0.0
-    ) -> list[int]:
-        reply = self.run(source, library, wait=wait)
+        What the function returns is kept as `result`.
+        """
+        self.run(f"result={function},[{args}]", library)
+        return self.link.run("_ft=_fs['result'];_fs['result']=_ft[0](*_ft[1]);_ft=0", wait=wait)
+
+    def number(self, source: str, library: str = "agent") -> int:
+        return self.numbers(self.run(source, library), 1)[0]
+
+    def numbers(self, reply: str, count: int) -> list[int]:
         with contextlib.suppress(ValueError):
             if len(values := [int(word) for word in reply.split()]) == count:
                 return values
@@ -66,7 +76,7 @@ class Agent:
 
     def pieces(self, data: bytes, free_ram: int) -> list[str]:
         """`data`, encoded in pieces that a board with that much RAM can take one by one."""
-        size = max(64, min(free_ram // 64, 3072))
+        size = max(64, min(free_ram // 128, 3072))
         return [self.encode(data[at : at + size]) for at in range(0, len(data), size)]
 
     def decode(self, text: str) -> bytes:

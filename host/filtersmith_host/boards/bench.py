@@ -15,7 +15,7 @@ from filtersmith import Model, Module, Status
 from filtersmith.model.regression import Regression
 from filtersmith_host.boards.algebra import NoTextbook
 from filtersmith_host.boards.board import Board
-from filtersmith_host.boards.errors import OutOfMemory, RemoteError
+from filtersmith_host.boards.errors import RemoteError
 from filtersmith_host.boards.source import Parts
 from filtersmith_host.boards.textbook import textbook
 from filtersmith_host.evaluate import Evaluator
@@ -25,6 +25,7 @@ from filtersmith_host.samples import seeded_script
 
 _STEPS = 200
 _STEPS_ON_A_COMPUTER = 2000  # where 200 are over too soon to time
+_SLOW = 30.0  # seconds
 _EMULATED = 20
 _WEIGHED = 8  # steps
 
@@ -43,6 +44,7 @@ class Measurements:
     step: Cost
     block: Cost | None
     textbook: Cost | None
+    tuned_textbook: Cost | None
     textbook_kind: str  # "ulab" or "plain Python"
     notes: tuple[str, ...]
 
@@ -53,34 +55,31 @@ def measure(board: Board, model: Model, module: Module, steps: int | None = None
     The samples are made up. The board holds as many as it has room for, and goes round them.
     """
     steps = steps or (_STEPS if board.agent.resettable else _STEPS_ON_A_COMPUTER)
-    room = board.firmware.free_ram // 8 // (32 + 24 * len(model.columns))
+    room = board.firmware.free_ram // 8 // (48 + 32 * len(model.columns))
     count = max(1, min(_STEPS, room, steps))
     timer = _Timer(board, _rows(model, count), passes=math.ceil(steps / count), model=model)
     notes = _flagged(model, count)
     board.load(module)
+    board.prepare("step")
     step = timer.steps()
     try:
         block = timer.blocks()
-    except OutOfMemory:
+    except RemoteError as error:
         block = None
-        notes.append("there was no room for a block")
+        notes.append(f"a block fails on this board with {error.cause}")
     ulab = board.firmware.ulab is not None
-    twin = None
+    plain = tuned = None
     try:
-        source = textbook(model, ulab=ulab)
-        board.unload()
-        for statement in Parts(source).take():
-            board.execute(statement)
-        board.execute("f=Filter()")
-        board.agent.run("f=user['f']")
-        twin = timer.steps()
+        plain = timer.source(textbook(model, ulab=ulab))
+        if ulab:
+            tuned = timer.source(textbook(model, ulab=True, tuned=True))
     except NoTextbook as reason:
         notes.append(f"no comparison: {reason}")
     except RemoteError as error:
         notes.append(f"no comparison: the textbook filter failed with {error.cause}")
     board.unload()
     kind = "ulab" if ulab else "plain Python"
-    return Measurements(count * timer.passes, step, block, twin, kind, tuple(notes))
+    return Measurements(count * timer.passes, step, block, plain, tuned, kind, tuple(notes))
 
 
 def count_instructions(model: Model, module: Module) -> tuple[str, float, float]:
@@ -134,20 +133,27 @@ class _Timer:
         self._estimates = len(model.estimates)
         self._filling = _filling(model)
 
+    def source(self, source: str) -> Cost:
+        self._board.unload(restart=True)  # what came before has fragmented the heap
+        for statement in Parts(source).take():
+            self._board.execute(statement)
+        self._agent.run("f=user['Filter']()")
+        return self.steps()
+
     def steps(self) -> Cost:
         count, width = self._rows.shape
         floats = self._board.firmware.floats
         self._send("samples", floats.round(self._rows), "d" if floats.wide else "f")
-        self._agent.run(f"data=[tuple(samples[i*{width}:(i+1)*{width}]) for i in range({count})]")
         args = "".join(f"a{i}," for i in range(width))
-        self._agent.run(f"samples=0\ndef loop(f,data):\n for ({args}) in data:f.step({args})")
-        self._time("data", self._filling // count, 60)
-        self._agent.run(f"for i in range({self._filling % count}):loop(f,data[i:i+1])", wait=60)
-        one = self._time("data[-1:]", 1, 0)
+        self._agent.run(f"def loop(f,data):\n for ({args}) in data:f.step({args})")
+        self._agent.run(f"data=unpacked(samples,{count},{width})", "bench")
+        self._time("data", self._filling // count, _SLOW)
+        self._time(f"data[:{self._filling % count}]", 1, _SLOW)
+        one = self._time("data[-1:]", 1, _SLOW)
         total = self._time("data", self.passes, 5e-6 * one * count * self.passes)
-        taken = [self._weigh(f"data[{i % count}:{i % count + 1}]") for i in range(_WEIGHED)]
         self._patience = 2e-6 * total
-        return Cost(total / count / self.passes, None if min(taken) < 0 else sum(taken) / _WEIGHED)
+        taken = self._weigh([f"[data[{i % count}]]" for i in range(_WEIGHED)])
+        return Cost(total / count / self.passes, taken)
 
     def blocks(self) -> Cost:
         count = len(self._rows)
@@ -160,8 +166,8 @@ class _Timer:
         total = self._time("data", self.passes, self._patience)
         few = min(count, _WEIGHED)
         self._agent.run(f"def loop(f,run):run({few})")
-        taken = self._weigh("data")
-        return Cost(total / count / self.passes, None if taken < 0 else taken / few)
+        taken = self._weigh(["data"])
+        return Cost(total / count / self.passes, taken and taken / few)
 
     def _send(self, name: str, values: NDArray[np.floating], code: str) -> None:
         self._agent.run(f"from array import array;{name}=b''")
@@ -170,7 +176,11 @@ class _Timer:
         self._agent.run(f"{name}=array({code!r},{name})")
 
     def _time(self, data: str, passes: int, wait: float) -> int:
-        return self._agent.number(f"timed(loop,f,{data},{passes})", "bench", wait=wait)
+        reply = self._agent.call("timed", f"loop,f,{data},{passes}", "bench", wait=wait)
+        return self._agent.numbers(reply, 1)[0]
 
-    def _weigh(self, data: str) -> int:
-        return self._agent.number(f"weigh_one(loop,f,{data})")
+    def _weigh(self, pieces: list[str]) -> float | None:
+        """The mean heap bytes of `loop` over each piece of data."""
+        reply = self._agent.call("weigh", f"f,[(loop,each) for each in [{','.join(pieces)}]]")
+        taken = self._agent.numbers(reply, len(pieces))
+        return None if min(taken) < 0 else sum(taken) / len(taken)

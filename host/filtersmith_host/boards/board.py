@@ -15,10 +15,7 @@ from filtersmith_host.boards.link import SILENCE, Link
 from filtersmith_host.boards.packaging import compiled_or_none
 from filtersmith_host.boards.probe import probe
 from filtersmith_host.boards.runner import BoardRunner
-from filtersmith_host.boards.source import Parts, mentions
-
-_CRAMPED = 32_000
-"""With less free RAM than this, source is sent only as far as it is used."""
+from filtersmith_host.boards.source import CRAMPED, Parts, mentions
 
 _COMPILING = 20.0
 """The seconds that a board may take over an import."""
@@ -62,7 +59,7 @@ class Board:
             # Some ports free machine code only at a reset.
             with contextlib.suppress(OutOfMemory):
                 return self._load(module, installed_as)
-            self.agent.restart()
+            self.unload(restart=True)
         return self._load(module, installed_as)
 
     def execute(self, source: str, *, wait: float = 0.0) -> str:
@@ -77,6 +74,7 @@ class Board:
     def _load(self, module: Module, installed_as: str | None) -> BoardRunner:
         self.unload()
         try:
+            self.agent.run("play,weigh,records,free")  # compile these while the heap is empty
             if installed_as:
                 self._adopt(f"import_afresh({installed_as!r})", "agent")
             elif (compiled := compiled_or_none(module, self.firmware)) and self._can_mount():
@@ -104,17 +102,18 @@ class Board:
         return True
 
     def _import(self, compiled: bytes) -> None:
+        self.agent.run("import_pieces", "ramdisk")
         for piece in self.agent.pieces(compiled, self.firmware.free_ram):
-            self.agent.run(f"pieces.append(receive({piece}))")
+            self.agent.run(f"gc.collect();pieces.append(receive({piece}))")
         self._adopt("import_pieces(pieces)", "ramdisk")
 
     def _adopt(self, expression: str, library: str) -> None:
         self.agent.run(f"module={expression}", library, wait=_COMPILING)
-        self.agent.run("names={k:getattr(module,k) for k in dir(module)}")
+        self.agent.run("names=module.__dict__")
 
     def _compile(self, module: Module) -> None:
         self.agent.run(f"names={{'__name__':{module.name!r}}};user={{}};module=None")
-        if self.firmware.free_ram < _CRAMPED:
+        if self.firmware.free_ram < CRAMPED:
             self._unsent = Parts(module.source, split_classes=True)
             self.prepare("Filter")
             return
@@ -131,7 +130,8 @@ class Board:
     def _attach(self, module: Module) -> BoardRunner:
         """Make a filter from the board's `module` and `names`."""
         self.agent.run("user=names" if self._unsent else "user=dict(names)")
-        self.agent.run("f=user['f']=names['Filter']()")
+        self.agent.call("names['Filter']", "")
+        self.agent.run("f=user['f']=result")
         if not self._unsent:
             claim = f"__import__('sys').modules.setdefault({module.name!r},module)"
             if self.agent.number(f"print(int({claim} is module))"):
@@ -141,11 +141,16 @@ class Board:
         )
         return self._runner
 
-    def unload(self) -> None:
-        """Give back the RAM of the loaded module and of whatever `execute` has defined."""
+    def unload(self, *, restart: bool = False) -> None:
+        """Give back the RAM of the loaded module and of whatever `execute` has defined.
+
+        With `restart`, a board is soft-reset too.
+        """
         if self._runner:
             self._runner.current = False
         alias, self._alias, self._unsent = self._alias, None, None
+        if restart:
+            self.agent.restart()
         self.agent.clear()
         if alias:
             self.agent.run(f"__import__('sys').modules.pop({alias!r},0)")

@@ -7,7 +7,7 @@ from filtersmith.targets import TARGETS, find
 from filtersmith_host.boards.errors import BoardError
 from filtersmith_host.boards.firmware import Firmware
 from filtersmith_host.boards.packaging import compiled_or_none, floats_of, is_native
-from filtersmith_host.boards.source import Parts, mentions
+from filtersmith_host.boards.source import CRAMPED, Parts, minify
 
 _NATIVE = ("thumb", "thumb-soft", "viper")
 """Fastest first. None of them allocates."""
@@ -78,13 +78,17 @@ def refuse_unless_runs(target: str, firmware: Firmware) -> None:
 
 
 def footprint(module: Module, firmware: Firmware) -> int:
-    """An estimate of the free heap that it takes to import the module and make one filter."""
+    """An estimate of the free heap that it takes to load the module and make one filter.
+
+    The factors are fitted to the least heaps in which modules loaded on 32-bit MicroPython 1.28.
+    """
     cell = 8 if floats_of(module, firmware).wide else 4
-    memory = 3 * cell * module.cells  # the array is built from temporary bytes
-    compiled = compiled_or_none(module, firmware)
-    if compiled is not None:
-        return 4000 + len(compiled) * 3 // 2 + memory
+    memory = 2 * cell * module.cells  # the array is built from temporary bytes
+    if compiled := compiled_or_none(module, firmware):
+        return 8000 + 2 * len(compiled) + memory  # it passes through RAM on its way in
+    if firmware.free_ram >= CRAMPED:
+        return 4000 + 4 * len(minify(module.source)) + memory
     sizes = [
-        len(each) for each in Parts(module.source, split_classes=True).take(mentions("Filter step"))
+        len(each) for each in Parts(module.source, split_classes=True).take(["Filter", "step"])
     ]
-    return sum(sizes) + 3 * max(sizes) + memory
+    return 2000 + sum(sizes) // 2 + 3 * max(sizes) + memory

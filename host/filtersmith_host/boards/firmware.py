@@ -47,7 +47,6 @@ BOARDS = {
     "pyboard": _PYBOARD,
     "teensy4": Firmware("mimxrt", "armv7emdp", 500_000, F64, _THUMB),
     "nrf52840": replace(_PYBOARD, port="nrf", free_ram=180_000),
-    "samd21": Firmware("samd", "armv6m", 18_000, emitters=_THUMB),
     "samd51": replace(_PYBOARD, port="samd", free_ram=150_000),
     "microbit": Firmware("microbit", None, 8_900, F30_ZERO, ("asm_thumb",), None, float_bytes=0),
     "circuitpython": Firmware(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import math
 import os
 import re
 import socket
@@ -43,10 +44,13 @@ class _Port:
         self.port = port
         self.write = port.write
         self.patience = SILENCE
+        self.deadline = math.inf
         self.running = False  # a command is, so a banner can only mean a restart
         self.buffer = bytearray()
 
     def inWaiting(self) -> int:
+        if time.monotonic() > self.deadline:  # mpremote would drain a flood for ever
+            raise TimeoutError
         if not self.buffer and self.port.in_waiting:
             self._fill()
         return len(self.buffer)
@@ -101,10 +105,13 @@ class Link:
 
     def enter(self, *, reset: bool) -> None:
         """Interrupt whatever runs. A soft reset also stops its timers and frees its memory."""
-        deadline = time.monotonic() + self.silence
+        deadline = self._port.deadline = time.monotonic() + self.silence
         wait = self.silence if reset else self.silence / 8
         self._port.running = False
-        with self._guard("does not answer: it is busy, or it does not run MicroPython"):
+        cause = (
+            "its boot.py does not finish" if reset else "it is busy, or it does not run MicroPython"
+        )
+        with self._guard(f"does not answer: {cause}"):
             while True:  # a board that is still booting misses the first attempts
                 try:
                     self._transport.enter_raw_repl(soft_reset=reset, timeout_overall=wait)
@@ -114,6 +121,7 @@ class Link:
                         raise
             if not reset:
                 self._settle()
+        self._port.deadline = math.inf
         self._unfinished = False
 
     def _settle(self) -> None:

@@ -39,9 +39,9 @@ class BoardRunner:
         self._agent, self._firmware, self._prepare = agent, firmware, prepare
         self._numbers: dict[str, int] = {}
         self._code = "d" if firmware.floats.wide else "f"
-        width, free = agent.numbers("print(len(bytes(f._m[:1])));free()", 2)
+        width, free = agent.numbers(agent.run("print(len(bytes(f._m[:1])));free()"), 2)
         self._dtype = (F64 if width == 8 else F32).dtype
-        self._chunk = min(free // 32, 4096)
+        self._chunk = min(free // 64, 4096)
 
     def as_received(self, script: Script) -> Script:
         """The script with its arguments as the firmware's floats hold them."""
@@ -54,7 +54,7 @@ class BoardRunner:
         cells = np.empty((len(script), kept), self._dtype)
         done = 0
         for count, text in self._chunks(script, _LONGEST_REPLY // (kept * cells.itemsize)):
-            reply = self._agent.run(f"play(f,{kept},{text})")
+            reply = self._agent.call("play", f"f,{kept},records({text})")
             try:
                 statuses, states = zip(*map(str.split, reply.splitlines()), strict=True)
                 data = np.frombuffer(b"".join(map(self._agent.decode, states)), self._dtype)
@@ -79,16 +79,16 @@ class BoardRunner:
         return all(self._measure("play_locked", script))
 
     def _measure(self, function: str, script: Script) -> list[int]:
-        return [
-            value
-            for count, text in self._chunks(script, 200)
-            for value in self._agent.numbers(f"{function}(f,{text})", count)
-        ]
+        values = []
+        for count, text in self._chunks(script, 200):
+            values += self._agent.numbers(self._agent.call(function, f"f,records({text})"), count)
+        return values
 
     def _chunks(self, script: Script, most: int) -> Iterator[tuple[int, str]]:
         """How many calls, and their records: few enough for the board's RAM."""
         if not self.current:
             raise BoardError(f"{self.module.name} is no longer loaded on the board")
+        self._prepare(" ".join({name for name, _ in script}))
         chunk, count = bytearray(), 0
         for name, args in script:
             chunk += self._record(name, args)
@@ -104,7 +104,6 @@ class BoardRunner:
         if name not in self._numbers:
             # `f.step(*args)` would itself allocate.
             call = f"f.{name}({','.join(f'a[{i + 1}]' for i in range(count))})"
-            self._prepare(name)
             number = len(self._numbers)
             self._agent.run(f"calls[{number}]='<H{self._code * count}',lambda f,a:{call}")
             self._numbers[name] = number

@@ -8,7 +8,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from importlib.resources import files
 
+CRAMPED = 32_000
+"""With less free RAM than this, source is sent only as far as it is used."""
+
 _HOST_ONLY = ("typing", "filtersmith_device")
+_FREE_STANDING = re.compile(r"def (?!_\()\w+\([\w, ]*\):")  # needs nothing until it is called
 
 
 def device_source(name: str) -> str:
@@ -53,7 +57,7 @@ class Parts:
         ]
 
     def take(self, names: Iterable[str] | None = None) -> list[str]:
-        """The statements not yet taken that `names` need, in order. With None, all of them."""
+        """The statements not yet taken that `names` need. With None, all of them."""
         wanted = set(names or ())
         chosen: set[int] = set()
         while more := {
@@ -65,6 +69,9 @@ class Parts:
             chosen |= more
             wanted.update(*(self._left[index].uses for index in more))
         taken = [self._left[index].text for index in sorted(chosen)]
+        if names is not None:
+            # Compiling takes far more RAM than its result, so the longest go while most is free.
+            taken.sort(key=lambda text: -len(text) if _FREE_STANDING.match(text) else 0)
         self._left = [piece for index, piece in enumerate(self._left) if index not in chosen]
         return taken
 

@@ -1,12 +1,12 @@
 """Writes the filter that a careful person would write by hand for a model: `bench`'s baseline.
 
-Matrices are built once, and a step assigns only the entries that change. Jacobians are analytic.
-There are no guards against bad data, which favours it.
+Constant matrices and their transposes are built once, and Jacobians are analytic. There are no
+guards against bad data, which favours it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,41 @@ from filtersmith.model.regression import RlsModel
 from filtersmith_host.boards.algebra import Algebra, NoTextbook, Value
 from filtersmith_host.boards.source import Parts, device_source, mentions
 
+# The statements of each part of a step. ulab's are written out, as a call would add to their cost.
+_ULAB = {
+    "array": "array({})",
+    "move": "x = dot({F}, x)",
+    "propagate": "P = dot(dot({F}, P), {Ft}) + {Q}",
+    "innovation": "{z} - dot({H}, x)",
+    "update": """PHt = dot(P, {Ht})
+K = dot(PHt, inv(dot({H}, PHt) + {R}))
+x = x + dot(K, {y})
+P = P - dot(K, dot({H}, P))""",
+    "learn": """h = {h}
+Ph = dot(P, h)
+k = Ph / ({noise} + dot(h, Ph))
+x = x + k * ({y} - dot(h, x))
+P = (P - dot(k.reshape(({n}, 1)), Ph.reshape((1, {n})))) / {forgetting}""",
+    "forget": "P = P / {forgetting}",
+}
+_LISTS = {
+    "array": "{}",
+    "move": "x = apply({F}, x)",
+    "propagate": "P = propagate(P, {F}, {Q})",
+    "innovation": "innovation({z}, {H}, x)",
+    "update": "x, P = update(x, P, {y}, {H}, {R})",
+    "learn": "x, P = learn(x, P, {h}, {y}, {forgetting}, {noise})",
+    "forget": "P = forget(P, {forgetting})",
+}
+_ULAB_NAMES = "from ulab import numpy as np\narray, dot, inv = np.array, np.dot, np.linalg.inv"
 
-def textbook(model: Model, *, ulab: bool) -> str:
-    """Source of a `Filter` with the same `step` and `x`. Raises `NoTextbook`, saying why."""
+
+def textbook(model: Model, *, ulab: bool, tuned: bool = False) -> str:
+    """Source of a `Filter` with the same `step` and `x`. Raises `NoTextbook`, saying why.
+
+    A function with many locals takes its frame from the heap, and freeing that sends the allocator
+    back to search from there. A `tuned` filter avoids it by making its variables global.
+    """
     writer = _Writer(model, ulab)
     if isinstance(model, KalmanModel):
         writer.kalman(model)
@@ -28,9 +60,9 @@ def textbook(model: Model, *, ulab: bool) -> str:
         writer.rls(model)
     else:
         raise NoTextbook(f"there is no textbook matrix filter for kind = {model.kind!r}")
-    own = writer.source()
-    library = Parts(device_source(f"textbook_{'ulab' if ulab else 'python'}"))
-    return "\n".join([*library.take(mentions(own)), own])
+    own = writer.source(tuned)
+    library = [_ULAB_NAMES] if ulab else Parts(device_source("textbook")).take(mentions(own))
+    return "\n".join([*library, own])
 
 
 def _refuse(**features: Any) -> None:
@@ -44,14 +76,17 @@ class _Writer:
         self._algebra = Algebra()
         self._step = self._algebra.lines
         self._setup: list[str] = []
-        self._entry = "{}[{}, {}]" if ulab else "{}[{}][{}]"
+        self._forms = _ULAB if ulab else _LISTS
         self._model = model
         self._args = [f"a{i}" for i in range(len(model.columns))]
         self._values: dict[str, Value] = dict(model.params)
-        self._start = [f"self.x = matrix({model.x0(model.params).tolist()})"]
+        self._start = [f"self.x = {self._array(model.x0(model.params))}"]
 
-    def source(self) -> str:
+    def source(self, tuned: bool) -> str:
         step = ["x, P = self.x, self.P", *self._step, "self.x, self.P = x, P"]
+        if tuned:
+            assigned = re.findall(r"^(\w+) =", "\n".join(step), re.MULTILINE)
+            step.insert(0, f"global {', '.join(dict.fromkeys(['x', 'P', *assigned]))}")
         return "\n".join(
             [
                 "import math",
@@ -72,7 +107,7 @@ class _Writer:
             wrapping_of_angles=model.angles or any(each.angles for each in model.sensors),
             constraints=model.constraint is not None,
         )
-        self._start.append(f"self.P = matrix({model.P0(model.params).tolist()})")
+        self._start.append(f"self.P = {self._array(model.P0(model.params))}")
         args = iter(self._args)
         self._values.update(zip(model.inputs, args, strict=False))
         self._read_state(process.f, process.G, process.Q)
@@ -82,11 +117,14 @@ class _Writer:
             noise = self._algebra.product(self._algebra.product(G, noise), G.T)
         Q = self._matrix(noise)
         if process.f is not None:
-            moved, F = self._algebra.linearise(process.f, self._values, model.estimates)
-            self._step.append(f"x, P = {_vector(moved)}, propagate(P, {self._matrix(F)}, {Q})")
+            moved, slopes = self._algebra.linearise(process.f, self._values, model.estimates)
+            F = self._matrix(slopes)
+            self._step.append(f"x = {self._array(moved)}")
         else:
             assert process.F is not None
-            self._step.append(f"x, P = predict(x, P, {self._matrix(self._of(process.F))}, {Q})")
+            F = self._matrix(self._of(process.F))
+            self._write("move", F=F)
+        self._write("propagate", F=F, Ft=self._transposed(F), Q=Q)
         if process.B is not None and process.u is not None:
             push = self._algebra.product(self._of(process.B), self._of(process.u)[:, None])
             self._step += [f"x[{i}] += {each}" for i, each in enumerate(push.flat) if each != 0]
@@ -97,12 +135,13 @@ class _Writer:
             if sensor.h is not None:
                 expected, slopes = self._algebra.linearise(sensor.h, self._values, model.estimates)
                 H = self._matrix(slopes)
-                y = _vector([f"{a} - {b}" for a, b in zip(z, expected, strict=True)])
+                y = self._array([f"{a} - {b}" for a, b in zip(z, expected, strict=True)])
             else:
                 assert sensor.H is not None
                 H = self._matrix(self._of(sensor.H))
-                y = f"innovation({_vector(z)}, {H}, x)"
-            self._step.append(f"x, P = update(x, P, {y}, {H}, {self._matrix(self._of(sensor.R))})")
+                y = self._forms["innovation"].format(z=self._array(z), H=H)
+            R = self._matrix(self._of(sensor.R))
+            self._write("update", y=y, H=H, Ht=self._transposed(H), R=R)
 
     def rls(self, model: RlsModel) -> None:
         _refuse(
@@ -112,14 +151,17 @@ class _Writer:
             changing_weight_on_its_outputs=model.W.names - model.params.keys(),
         )
         assert model.P0 is not None
-        self._start.append(f"self.P = matrix({model.P0(model.params).tolist()})")
+        self._start.append(f"self.P = {self._array(model.P0(model.params))}")
         now = dict(zip(model.columns, self._args, strict=True))
         self._values.update(now)
+        windows = {}
         for name, longest in model.lags.items():
             past = f"past_{now[name]}"
             self._setup.append(f"{past} = [0.0] * {longest + 1}")
             self._step += [f"{past}.pop()", f"{past}.insert(0, {now[name]})"]
             self._values.update({lagged(name, k): f"{past}[{k}]" for k in range(1, longest + 1)})
+            history = [self._values[lagged(name, k)] for k in range(longest + 1)]
+            windows[self._array(history)] = self._forms["array"].format(past)
         if model.lags:
             self._start.append(f"self.unfilled = {max(model.lags.values())}")
             self._step += ["if self.unfilled:", "    self.unfilled -= 1", "    return"]
@@ -127,12 +169,17 @@ class _Writer:
         variance = np.linalg.inv(model.W(model.params))
         rows, y = self._of(model.regressors), [now[name] for name in model.outputs]
         if len(y) == 1:
-            settings = f"{forgetting}, {variance.item()}"
-            self._step.append(f"x, P = learn(x, P, {_vector(rows[0])}, {y[0]}, {settings})")
+            h, noise = self._array(rows[0]), forgetting * variance.item()
+            h = windows.get(h, h)  # an FIR filter's regressors are its input's history
+            self._write("learn", h=h, y=y[0], n=rows.size, forgetting=forgetting, noise=noise)
         else:
             H, R = self._matrix(rows), self._matrix(forgetting * variance)
-            self._step.append(f"x, P = update(x, P, innovation({_vector(y)}, {H}, x), {H}, {R})")
-            self._step.append(f"P = forget(P, {forgetting})")
+            error = self._forms["innovation"].format(z=self._array(y), H=H)
+            self._write("update", y=error, H=H, Ht=self._transposed(H), R=R)
+            self._write("forget", forgetting=forgetting)
+
+    def _write(self, part: str, **names: Any) -> None:
+        self._step += self._forms[part].format(**names).splitlines()
 
     def _read_state(self, *formulas: Formula | None) -> None:
         for i, name in enumerate(self._model.estimates):
@@ -142,15 +189,20 @@ class _Writer:
     def _of(self, formula: Formula) -> Any:
         return self._algebra.evaluate(formula, self._values)
 
+    def _array(self, entries: Any) -> str:
+        return self._forms["array"].format(str(np.array(entries, object).tolist()).replace("'", ""))
+
     def _matrix(self, entries: Any) -> str:
+        """A variable that holds it. In ulab, a new array costs less than a few assignments."""
+        if any(isinstance(each, str) for each in entries.flat):
+            return self._algebra.name(self._array(entries))
+        return self._constant(self._array(entries))
+
+    def _transposed(self, name: str) -> str:
+        is_constant = self._forms is _ULAB and name.startswith("M")
+        return self._constant(f"{name}.T") if is_constant else f"{name}.T"
+
+    def _constant(self, expression: str) -> str:
         name = f"M{len(self._setup)}"
-        fixed = [[0.0 if isinstance(each, str) else float(each) for each in row] for row in entries]
-        self._setup.append(f"{name} = matrix({fixed})")
-        for (i, j), each in np.ndenumerate(entries):
-            if isinstance(each, str):
-                self._step.append(f"{self._entry.format(name, i, j)} = {each}")
+        self._setup.append(f"{name} = {expression}")
         return name
-
-
-def _vector(entries: Sequence[Value]) -> str:
-    return f"matrix([{', '.join(map(str, entries))}])"

@@ -57,17 +57,19 @@ def _timed(board: boards.Board, model: Model, target: str | None, steps: int | N
     found = measure(board, model, module, steps)
 
     def row(label: str, cost: Cost) -> str:
-        heap = "over all" if cost.heap_bytes is None else f"{cost.heap_bytes:,.0f}"
-        line = f"  {label:<22}{cost.microseconds:>12,.3f}{heap:>12}"
-        if found.textbook and cost is not found.textbook and cost.microseconds:
-            ratio = found.textbook.microseconds / cost.microseconds
-            line += f"   {ratio:,.1f}x faster" if ratio >= 1 else f"   {1 / ratio:,.1f}x slower"
-        return line
+        heap = "too many" if cost.heap_bytes is None else f"{cost.heap_bytes:,.0f}"
+        ratios = [
+            f"{cost.microseconds / ours.microseconds:,.1f}x {name}"
+            for name, ours in {"a step": found.step, "a sample in a block": found.block}.items()
+            if ours and ours.microseconds and label.startswith("textbook")
+        ]
+        return f"  {label:<22}{cost.microseconds:>12,.3f}{heap:>12}   {', '.join(ratios)}".rstrip()
 
     costs = {
         "step()": found.step,
         "a sample in a block": found.block,
         f"textbook {found.textbook_kind}": found.textbook,
+        f"textbook {found.textbook_kind}, tuned": found.tuned_textbook,
     }
     return {"target": module.target, "where": board.description, **asdict(found)}, [
         f"{model.name}, {module.target} target, on {board.description}",

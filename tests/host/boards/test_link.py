@@ -67,9 +67,9 @@ def test_a_port_that_another_program_holds_is_busy(cable):
         assert first.execute("print(1)") == "1\n"
 
 
-@pytest.mark.parametrize("work", ["pass", "print('tick')"], ids=["silent", "chattering"])
+@pytest.mark.parametrize("work", ["time.sleep(60)", "print('tick')"], ids=["silent", "flooding"])
 def test_a_program_that_ignores_interrupts_ends_in_an_error(disk, capsys, work):
-    boot = f"import time\nwhile True:\n {work}\n time.sleep_ms(5)"
+    boot = f"import time\nwhile True:\n {work}"
     with unix_device(disk, boot=boot) as cable, pytest.raises(LinkLost, match="does not answer"):
         connect(cable, timeout=0.3)
     assert capsys.readouterr().out == ""

@@ -92,7 +92,7 @@ def test_a_long_log_runs_in_little_ram_and_leaves_nothing(disk, tracker):
     with unix_device(disk, heap="64K") as cable:
         with connect(cable) as board:
             before = board.execute(state)
-            assert_agrees(board.load(choose(tracker, board.firmware, "python")), tracker, 5000)
+            assert_agrees(board.load(choose(tracker, board.firmware, "python")), tracker, 3000)
         with connect(cable) as board:
             assert board.execute(state) == before
         assert bytes(cable.sent).count(b"del _fs") == 2

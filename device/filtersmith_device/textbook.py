@@ -1,11 +1,7 @@
-"""The Kalman filter and RLS as textbooks give them, on lists: what `bench` measures against."""
+"""The Kalman filter and RLS as textbooks give them, on lists: `bench`'s baseline without ulab."""
 
 Vector = list[float]
 Matrix = list[Vector]
-
-
-def matrix(rows: Matrix) -> Matrix:
-    return rows
 
 
 def inner(a: Vector, b: Vector) -> float:
@@ -41,8 +37,8 @@ def inv(S: Matrix) -> Matrix:
     return [row[n:] for row in rows]
 
 
-def predict(x: Vector, P: Matrix, F: Matrix, Q: Matrix) -> tuple[Vector, Matrix]:
-    return [inner(row, x) for row in F], propagate(P, F, Q)
+def apply(A: Matrix, x: Vector) -> Vector:
+    return [inner(row, x) for row in A]
 
 
 def propagate(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
@@ -61,11 +57,11 @@ def update(x: Vector, P: Matrix, y: Vector, H: Matrix, R: Matrix) -> tuple[Vecto
 
 
 def learn(
-    w: Vector, P: Matrix, h: Vector, y: float, forgetting: float, variance: float
+    w: Vector, P: Matrix, h: Vector, y: float, forgetting: float, noise: float
 ) -> tuple[Vector, Matrix]:
-    """One step of RLS with one output."""
-    Ph = [inner(row, h) for row in P]
-    scale = forgetting * variance + inner(h, Ph)
+    """One step of RLS with one output. `noise` is its variance times `forgetting`."""
+    Ph = apply(P, h)
+    scale = noise + inner(h, Ph)
     k = [value / scale for value in Ph]
     error = y - inner(h, w)
     w = [value + gain * error for value, gain in zip(w, k)]

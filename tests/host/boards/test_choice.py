@@ -1,0 +1,94 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+import filtersmith
+from filtersmith_host.boards import (
+    BOARDS,
+    BoardError,
+    board_firmware,
+    choose,
+    compile_module,
+    connect,
+    manifest,
+    package_json,
+)
+from filtersmith_host.boards.choice import footprint
+from filtersmith_host.mpy import NoCompiler
+from runtimes import unix_device
+from support import shared
+
+# The architecture's number in a .mpy header, from MicroPython's py/persistentcode.h.
+CHOICES = {
+    "pico": ("thumb-soft", 4),
+    "pico2": ("thumb", 7),
+    "pyboard": ("thumb", 7),
+    "teensy4": ("thumb", 8),
+    "esp32": ("viper", 10),
+    "esp32c3": ("viper", 11),
+}
+
+
+@pytest.mark.parametrize("name", CHOICES)
+def test_each_board_gets_its_fastest_target_compiled_for_it(tracker, name):
+    module = choose(tracker, BOARDS[name])
+    assert (module.target, compile_module(module, BOARDS[name])[2] >> 2) == CHOICES[name]
+
+
+def test_circuitpython_gets_python_as_source(tracker):
+    module = choose(tracker, BOARDS["circuitpython"])
+    assert module.target == "python"
+    with pytest.raises(NoCompiler, match="use the source"):
+        compile_module(module, BOARDS["circuitpython"])
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "reason"),
+    [
+        ("pico", "thumb", "it needs armv7emsp or armv7emdp, and the firmware's is armv6m"),
+        ("esp32", "thumb-soft", "the firmware's is xtensawin"),
+        ("circuitpython", "viper", "does not run native code"),
+    ],
+)
+def test_a_target_that_cannot_run_is_refused_with_the_reason(tracker, name, target, reason):
+    with pytest.raises(BoardError, match=reason):
+        choose(tracker, BOARDS[name], target)
+
+
+def test_native_code_needs_a_compiler_somewhere(tracker):
+    future = replace(BOARDS["esp32"], mpy_version=(99, 0))
+    assert choose(tracker, future).target == "viper"
+    assert choose(tracker, replace(future, emitters=())).target == "python"
+
+
+def test_what_does_not_fit_gives_way_or_is_refused(tracker):
+    esp32 = BOARDS["esp32"]
+    tight = replace(esp32, free_ram=footprint(choose(tracker, esp32), esp32) - 1)
+    assert choose(tracker, tight).target == "python"
+    with pytest.raises(BoardError, match=r"viper target does not fit: tracker needs about \d+ kB"):
+        choose(tracker, tight, "viper")
+    with pytest.raises(BoardError, match=r"(?s)no target can run tracker.*python target does not"):
+        choose(tracker, replace(esp32, free_ram=2000))
+
+
+@pytest.mark.parametrize("target", ["viper", "python"])
+def test_a_module_loads_in_the_room_that_it_is_said_to_need(disk, target):
+    module = filtersmith.generate(filtersmith.load(shared("models/fir8.toml")), target)
+    with connect() as local:
+        heap = footprint(module, local.firmware) + 16_000  # 64-bit objects are twice the size
+    with unix_device(disk, heap=str(heap)) as cable, connect(cable) as board:
+        assert board.load(module).play([("step", [1, 2])]).status[0] == filtersmith.Status.FILLING
+
+
+def test_an_unknown_board_gets_a_suggestion():
+    with pytest.raises(filtersmith.FiltersmithError, match="did you mean 'pico2'"):
+        board_firmware("Pico2")
+
+
+def test_the_package_and_the_manifest_name_the_module(tracker):
+    module = filtersmith.generate(tracker, "python")
+    assert json.loads(package_json(module, mpy=True))["urls"] == [["tracker.mpy", "tracker.mpy"]]
+    frozen = []
+    exec(manifest(module), {"module": frozen.append})
+    assert frozen == ["tracker.py"]
