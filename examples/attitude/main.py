@@ -10,7 +10,6 @@ from attitude import Filter
 from machine import I2C, Pin
 
 MPU, COMPASS = 0x68, 0x0C
-DECLINATION = 0  # degrees by which magnetic north is east of true north, where you are
 # Turn the board every way, and put here the middle of the range of field[0], [1] and [2].
 OFFSET = (0, 0, 0)
 data = bytearray(14)  # acceleration x, y, z; temperature; rotation x, y, z
@@ -41,7 +40,7 @@ def main():
         f.predict(time.ticks_diff(now, before), word(4), word(5), word(6))
         f.update_accel(word(0), word(1), word(2))
         x, y, z = field[0] - OFFSET[0], field[1] - OFFSET[1], field[2] - OFFSET[2]
-        f.update_compass(DECLINATION, y, x, -z)  # the compass has axes of its own
+        f.update_compass(0, y, x, -z)  # the compass has axes of its own
         before = now
         print(f.scaled(0, 10_000), f.scaled(1, 10_000), f.scaled(2, 10_000), f.scaled(3, 10_000))
 

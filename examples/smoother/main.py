@@ -6,11 +6,9 @@ The ESP32 has no hard timers; there, use Timer(0) and leave out `hard`.
 
 import time
 
-import micropython
 from machine import ADC, Pin, Timer
 from smoother import Filter
 
-micropython.alloc_emergency_exception_buf(100)  # so that an error in the interrupt can be shown
 adc = ADC(Pin(26))
 f = Filter()
 level = 0  # the main loop reads this, and leaves f to the interrupt

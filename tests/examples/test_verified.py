@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from filtersmith import generate
+from filtersmith.targets import TARGETS
+from filtersmith_host import Log, connect, verify
+from filtersmith_host.floats import F32
+from filtersmith_host.loader import ImportedRunner
+from filtersmith_host.script import steps
+from filtersmith_host.starters import starters
+from support import shared
+
+
+@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("name", starters())
+def test_every_example_verifies_on_seeded_data(example, micropython, name, target):
+    report = verify(example(name), target=target, count=30)
+    assert report.ok, str(report)
+
+
+def test_the_rocket_filter_is_right_and_has_the_same_bits_on_each_target(example, micropython):
+    model = example("altitude")
+    log = Log(shared("data/rocket_hedy.csv"), {"accel": "-Ay", "pressure": "P"}, "ts")
+    report = verify(model, log, target="thumb")
+    assert (report.ok, report.steps) == (True, 6000), str(report)
+    script = steps(np.vstack(list(log.read(model.columns))))
+    with connect() as board:
+        viper = board.load(generate(model, "viper")).play(script)
+    for target in ("thumb", "python"):
+        other = ImportedRunner(generate(model, target), F32).play(script)
+        assert other.cells.tobytes() == viper.cells.tobytes()
+        assert (other.status == viper.status).all()
