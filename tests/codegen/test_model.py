@@ -204,3 +204,7 @@ def test_a_model_from_python_can_be_saved_as_a_file(tmp_path):
 
 def test_the_largest_regression_builds():
     assert filtersmith.generate(regression(64, P0=1, forgetting=0.99)).operations > 64**2
+
+
+def test_signs_pasted_from_a_paper():
+    assert still(x0=["5 \u2212 2\u00d73"]).x0({}) == [-1]

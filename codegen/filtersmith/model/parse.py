@@ -24,6 +24,7 @@ FUNCTIONS = {
 }
 COMPLEX_FUNCTIONS = {"conj": 1, "real": 1, "imag": 1}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_TYPESET = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")  # as pasted from a paper
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 Points = tuple[tuple[float, ...], tuple[float, ...]]
@@ -95,7 +96,7 @@ def parse(text: str, scope: Scope) -> Expression:
         words.append(match[0])
         return f"_{len(words) - 1}"
 
-    hidden = _WORD.sub(hide, " ".join(text.split()))
+    hidden = _WORD.sub(hide, " ".join(text.translate(_TYPESET).split()))
     try:
         if "#" in hidden:
             raise SyntaxError
