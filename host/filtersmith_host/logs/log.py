@@ -87,7 +87,7 @@ class Log:
         path = Path(self.path)
         with text.open_bytes(path) as file:
             encoding = self.encoding or text.detect_encoding(file, notes)
-        with text.open_bytes(path) as file:
+            file.seek(0)
             head = _head(text.Lines(file, encoding))
         wanted = [Source.parse(self.columns.get(name, name)).column for name in names]
         wanted += [self.time or "time"] if "dt" in names else []

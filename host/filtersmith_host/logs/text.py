@@ -1,7 +1,6 @@
 """From a file's bytes to numbered lines."""
 
 import codecs
-import io
 import re
 from collections import deque
 from collections.abc import Iterator
@@ -87,10 +86,11 @@ class Lines:
     """The records of a text file, each with the number of the line on which it starts."""
 
     def __init__(self, file: BinaryIO, encoding: str) -> None:
-        file.seek(0)
+        self._file = file
         try:
-            self._text = io.TextIOWrapper(file, encoding, errors="replace", newline="")
-        except LookupError:
+            "text".encode(encoding)  # refuses codecs that are not for text, such as hex
+            self._decoder = codecs.getincrementaldecoder(encoding)("replace")
+        except (LookupError, ValueError):
             raise LogError(f"unknown encoding {encoding!r}; try utf-8, utf-16 or cp1252") from None
         self.unfinished = 0
         """The number of the last line, once it has been read, if it has no line end."""
@@ -108,8 +108,8 @@ class Lines:
     def _physical(self) -> Iterator[Line]:
         number, rest = 1, ""
         while True:
-            block = self._read()
-            text = rest + block
+            block = self._file.read(_BLOCK)
+            text = rest + self._decoded(block)
             # A line end can be cut in two by the end of a block.
             held = min(2, len(text) - len(text.rstrip("\r"))) if block else 0
             *lines, rest = _tidy(text[: len(text) - held]).split("\n")
@@ -128,11 +128,11 @@ class Lines:
             self.unfinished = number
             yield number, rest
 
-    def _read(self) -> str:
+    def _decoded(self, block: bytes) -> str:
         try:
-            return self._text.read(_BLOCK)
-        except (OSError, UnicodeError) as error:
-            raise LogError(f"cannot be read: {error}") from None
+            return self._decoder.decode(block, final=not block)
+        except UnicodeError as error:
+            raise LogError(f"cannot be decoded: {error}") from None
 
 
 def _tidy(text: str) -> str:
