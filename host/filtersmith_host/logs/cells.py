@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 _MISSING = re.compile(
-    r"|-+|\?|\.|n/?a|<na>|none|null|nil|missing|ovf|-?nan\(\w*\)|#n/a|#[a-z/0]+[!?]", re.IGNORECASE
+    r"|--?|\?|\.|n/?a|<na>|none|null|nil|missing|ovf|-?nan\(\w*\)|#n/a|#[a-z/0]+[!?]", re.IGNORECASE
 )
 _WORDS = {"true": 1.0, "false": 0.0, "∞": math.inf, "-∞": -math.inf}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\uff0d\uff0e\xa0\u202f\u2009\u2019", "---.   '")

@@ -9,6 +9,8 @@ from filtersmith_host.logs import cells
 from filtersmith_host.logs.layout import Layout
 from filtersmith_host.logs.notes import LogError, Notes, quoted
 
+_COMMA = "a comma in a number was read as its decimal mark (--decimal chooses)"
+
 
 class Column:
     """A column, and what its first cells show about how its numbers are written."""
@@ -35,7 +37,7 @@ class Column:
         grouped = layout.dialect.delimiter == ";" and not all("." in cell for cell in sample)
         self._doubted = "" if self._decimal else ".," if grouped else ","
         if self._decimal == "," and not decimal and not self.moments:
-            notes.say("a comma in a number was read as its decimal mark (--decimal chooses)")
+            notes.say(_COMMA)
         if filled and all(self._value(line, cell) is None for line, cell in filled):
             raise self._unreadable(*filled[0])
 
@@ -85,6 +87,8 @@ class Column:
             )
         if self._decimal is None and (shown := cells.shown_mark([cell])):
             self._decimal, self._doubted = shown, ""
+            if shown == ",":
+                self._notes.say(_COMMA)
         return cells.number(cell, self._decimal or ".")
 
     def _unreadable(self, line: int, cell: str) -> LogError:
@@ -98,7 +102,6 @@ class Column:
 
 def _likely_mark(layout: Layout, sample: Sequence[str]) -> str | None:
     """The decimal mark of a column that does not show its own. None if it is a toss-up."""
-    elsewhere = cells.shown_mark(cell for _, row in layout.sample[:50] for cell in row)
-    if not elsewhere and layout.dialect.delimiter == ";" and "," in "".join(sample):
+    if not layout.decimal and layout.dialect.delimiter == ";" and "," in "".join(sample):
         return ","  # it is because of the decimal comma that spreadsheets write semicolons
-    return elsewhere
+    return layout.decimal

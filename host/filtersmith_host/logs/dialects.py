@@ -2,9 +2,11 @@
 
 import csv
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from filtersmith_host.logs.names import is_units_row
 from filtersmith_host.logs.notes import LogError
 
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|//|%)+\s*")
@@ -82,13 +84,19 @@ class Labelled:
 
     def pairs(self, line: str) -> dict[str, str]:
         found: dict[str, str] = {}
-        for name, items, text, bare in self._PAIR.findall(line):
-            name = name.strip()
+        pairs = self._PAIR.findall(line)
+        labels = [_label(pair[0], after_value=at > 0) for at, pair in enumerate(pairs)]
+        seen: Counter[str] = Counter()
+        repeated = {name for name, count in Counter(labels).items() if count > 1}
+        for name, (_, items, text, bare) in zip(labels, pairs, strict=True):
+            if name in repeated:  # none keeps the plain name, so that the user must choose
+                seen[name] += 1
+                name = f"{name} {seen[name]}"
             if items or bare.count(",") > 1 or ("," in bare and "." in bare):
                 values = (items or bare).replace(",", " ").split()
                 found |= {f"{name}[{index}]": value for index, value in enumerate(values)}
             else:
-                found[name] = text or bare
+                found[name] = text or bare or "nan"
         return found
 
     def split(self, line: str) -> list[str]:
@@ -96,6 +104,12 @@ class Labelled:
         if found.keys().isdisjoint(self.names):
             return [line, *self.names] if line.strip() else []
         return [found.get(name, "") for name in self.names]
+
+
+def _label(text: str, after_value: bool) -> str:
+    """Without the unit of the value before it, as in "T: 21.5 C Humidity: 40"."""
+    first, _, rest = text.strip().partition(" ")
+    return rest.strip() if after_value and rest and is_units_row([first]) else text.strip()
 
 
 Dialect: TypeAlias = Delimited | Printed | Labelled

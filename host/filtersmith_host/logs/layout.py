@@ -4,8 +4,9 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
+from filtersmith.model.base import counted
 from filtersmith_host.logs import cells
 from filtersmith_host.logs.dialects import DIALECTS, Delimited, Dialect, Labelled
 from filtersmith_host.logs.names import is_units_row, matching
@@ -26,6 +27,11 @@ class Layout:
     header_line: int = 0
     ragged: bool = False  # rows leave out the empty cells at their ends
     no_header: str = ""  # why a line with the right names was not taken for the header
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The decimal mark that the first rows show, if they show one."""
+        return cells.shown_mark(cell for _, row in self.sample[:50] for cell in row)
 
     def column(self, index: int) -> list[str]:
         return [row[index] for _, row in self.sample]
@@ -80,7 +86,7 @@ def _without_numbers(
             if fits and _matches(headings, wanted):
                 return Layout(dialect, len(row), number + 1, (), tuple(headings), (), number)
     number, line = lines[-1]
-    raise LogError(f"has no rows of numbers; line {number} is {quoted(line)}")
+    raise LogError(f"has no rows of numbers up to line {number}, which is {quoted(line)}")
 
 
 def _fit(dialect: Dialect, lines: Sequence[str]) -> tuple[float, int]:
@@ -161,7 +167,7 @@ def _table(dialect: Dialect, usual: int, lines: Sequence[Line], wanted: Sequence
     if not candidates:
         sample = tuple((number, row[:least]) for number, row in rows)
         why = (
-            f"line {number} has {_used(row)} cells, but line {first} has {least}"
+            f"line {number} has {counted(_used(row), 'cell')}, but line {first} has {least}"
             for number, row in split
             if number < first and _matches([cell.strip() for cell in row], wanted)
         )

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from filtersmith_host.logs.notes import LogError
 
@@ -24,6 +25,7 @@ _SOURCE = re.compile(
 )
 
 
+@lru_cache(4096)
 def split_unit(heading: str) -> tuple[str, str]:
     """A heading's name and its unit: "Time (s)" gives "Time" and "s"."""
     heading = unicodedata.normalize("NFKC", heading[:200])
@@ -38,6 +40,7 @@ def is_units_row(cells: Sequence[str]) -> bool:
     return 2 * len(units) > len(cells) and any(cell.strip("-") for cell in units)
 
 
+@lru_cache(4096)
 def plain(name: str) -> str:
     """A name without its case, accents, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
@@ -45,14 +48,15 @@ def plain(name: str) -> str:
 
 def matching(name: str, headings: Sequence[str], taken: Collection[str] = ()) -> list[int]:
     """The columns that fit a name most closely. One headed with a `taken` name fits no other."""
+    if name in headings:
+        return [at for at, heading in enumerate(headings) if heading == name]
     tests: list[Callable[[str], bool]] = [
-        lambda heading: heading == name,
         lambda heading: split_unit(heading)[0] == name,
         lambda heading: heading.casefold() == name.casefold(),
         lambda heading: plain(heading) == plain(name) != "",
         lambda heading: plain(split_unit(heading)[0]) == plain(name) != "",
     ]
-    free = [(at, each) for at, each in enumerate(headings) if each == name or each not in taken]
+    free = [(at, each) for at, each in enumerate(headings) if each not in taken]
     for test in tests:
         if found := [at for at, heading in free if test(heading)]:
             return found

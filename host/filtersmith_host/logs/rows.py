@@ -14,6 +14,8 @@ from filtersmith_host.script import CHUNK
 
 Row: TypeAlias = tuple[int, list[str]]
 
+_CUT_OFF = "skipped the last line, which is cut off"
+
 
 class Rows:
     """The rows of a log in batches. Every other line that has anything on it is noted."""
@@ -81,13 +83,16 @@ class Rows:
             return False
         fits = len(row) >= width and not "".join(row[width:]).strip()
         if self._labelled:
-            if fits and any(row[at] for at in self._used):
+            if not fits or not any(row[at] for at in self._used):
+                self._notes.count("skipped lines with none of the names in use", number)
+            elif number == lines.unfinished and self._lacks_usual_names(number, row):
+                self._notes.count(_CUT_OFF, number)
+            else:
                 return True
-            self._notes.count("skipped lines with none of the names in use", number)
         elif fits and not cells.is_word(row[self._key]):
             return True
         elif number == lines.unfinished and len(row) <= width and _has_digit(line):
-            self._notes.count("skipped the last line, which is cut off", number)
+            self._notes.count(_CUT_OFF, number)
         elif fits or cells.is_word(row[min(self._key, len(row) - 1)]):
             self._skip_text(number, line)
         elif self._layout.ragged and len(row) < width:
@@ -101,6 +106,11 @@ class Rows:
                 if len(self._misfits) > CHUNK:
                     self._check_misfits(0)
         return False
+
+    def _lacks_usual_names(self, number: int, row: list[str]) -> bool:
+        others = [other for line, other in self._layout.sample if line != number and any(other)]
+        columns = zip(row, *others, strict=True)
+        return len(others) > 1 and any(all(usual) and not cell for cell, *usual in columns)
 
     def _skip_text(self, number: int, line: str) -> None:
         dialect, headings = self._layout.dialect, self._layout.headings

@@ -32,6 +32,7 @@ _NOT_TEXT = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 # Terminal colours, byte-order marks of joined files, and the Arduino serial monitor's prefix.
 _DECORATION = re.compile(r"\x1b\[[0-9;]{0,20}[A-Za-z]|\ufeff|\d\d:\d\d:\d\d\.\d{3} -> ")
+_PRINTED_BYTES = re.compile(r"^b'(.*?)(?:\\r)?(?:\\n)?'$", re.MULTILINE)  # print(port.readline())
 _OPEN_CELL = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*+$')
 _CLOSED_CELL = re.compile(r'(?:[^"]|"")*+"(?:[,;\t]|$)')
 
@@ -142,6 +143,8 @@ def _tidy(text: str) -> str:
         text = re.sub("[\0\ufffd]+", "\ufffd", text)
     if "\x1b" in text or "\ufeff" in text or " -> " in text:
         text = _DECORATION.sub("", text)
+    if "b'" in text:
+        text = _PRINTED_BYTES.sub(lambda found: found[1].replace("\\t", "\t"), text)
     return text
 
 

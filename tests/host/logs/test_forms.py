@@ -55,6 +55,8 @@ QUIET = {
     "plotter": table("t:{},pos:{},speed:{}", ""),
     "plotter with spaces": table("t: {} pos: {}\tspeed: {}", ""),
     "assignments": table("t={}, pos={} m, speed={} m/s", ""),
+    "labels after units": table("t: {} s pos: {} m  speed: {}", ""),
+    "printed bytes": table("b'{},{},{}\\r\\n'", "b't,pos,speed\\r\\n'"),
     "json": table('{{"t": {}, "pos": {}, "ok": true, "speed": {}}}', ""),
     "dictionaries": table("{{'speed': {2}, 't': {0}, 'pos': {1}}}", ""),
     "colours": table("\x1b[0;32m{},{},{}\x1b[0m"),
@@ -103,6 +105,8 @@ NOTED = {
     "total": (table() + "mean,1405.4,0.6\n", "stray text: 1 line (line 14)"),
     "cut off": (table() + "3.0,16", "cut off: 1 line (line 14)"),
     "cut-off tuple": (table("({}, {}, {})") + "(3.0, 1647.5, 5", "cut off: 1 line (line 14)"),
+    "cut-off pairs": (table("t:{} pos:{} speed:{}", "") + "t:3.0 pos:16", "cut off: 1 line"),
+    "markdown": (table("| {} | {} | {} |", "| t | pos | speed |\n|---|---|---|"), "stray text"),
     "unused end of a card": (table() + "\0" * 300_000, "stray text: 1 line (line 14)"),
 }
 
