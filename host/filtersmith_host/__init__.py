@@ -9,21 +9,27 @@ if TYPE_CHECKING:
     from filtersmith_host.boards.install import flash
     from filtersmith_host.building import build
     from filtersmith_host.continuous import kalman_bucy, riccati
+    from filtersmith_host.fitting import fit
     from filtersmith_host.loader import import_generated
     from filtersmith_host.logs import Log
     from filtersmith_host.running import run
+    from filtersmith_host.simulating import simulate
+    from filtersmith_host.tuning import tune
     from filtersmith_host.verifying import verify
 
 __all__ = [
     "Log",
     "build",
     "connect",
+    "fit",
     "flash",
     "import_generated",
     "kalman_bucy",
     "least_squares",
     "riccati",
     "run",
+    "simulate",
+    "tune",
     "verify",
 ]
 
@@ -31,12 +37,15 @@ _HOMES = {
     "Log": "logs",
     "build": "building",
     "connect": "boards",
+    "fit": "fitting",
     "flash": "boards.install",
     "import_generated": "loader",
     "kalman_bucy": "continuous",
     "least_squares": "batch",
     "riccati": "continuous",
     "run": "running",
+    "simulate": "simulating",
+    "tune": "tuning",
     "verify": "verifying",
 }
 

@@ -24,12 +24,14 @@ def least_squares(
     w0: ArrayLike | None = None,
     S: ArrayLike = 1.0,
     solver: Literal["svd", "cg"] = "svd",
+    rcond: float | None = None,
 ) -> Solution:
     """Minimise `(w - w0)' Pi (w - w0) + (y - H w)' W (y - H w)`, where ' is conjugate transpose.
 
     If many `w` do, the result is the one of least `w' S w`. For `W`, `Pi` and `S`, a number means
     that times the identity and a vector is the diagonal. The solver "cg" is conjugate gradients,
-    which factorises no data but needs a well-conditioned `H`.
+    which factorises no data but needs a well-conditioned `H`. With the columns scaled alike,
+    singular values below `rcond` times the largest count as zero; by default, those of rounding.
     """
     if solver not in ("svd", "cg"):
         raise FiltersmithError(f"unknown solver {solver!r}{suggest(str(solver), ('svd', 'cg'))}")
@@ -50,15 +52,20 @@ def least_squares(
         raise FiltersmithError("the weighted data overflow; scale W or Pi down")
     if not len(A):
         raise FiltersmithError("W and Pi are both zero, so there is nothing to minimise")
-    return Solution(rows, outputs, A, b, norm, solver)
+    if rcond is not None and not 0 <= rcond < 1:
+        raise FiltersmithError(f"rcond must be at least 0 and below 1, not {rcond}")
+    tolerance = max(A.shape) * _EPSILON if rcond is None else rcond
+    return Solution(rows, outputs, A, b, norm, solver, tolerance)
 
 
 class Solution:
     """What `least_squares` found."""
 
-    def __init__(self, H: Array, y: Array, A: Array, b: Array, norm: Array, solver: str) -> None:
+    def __init__(
+        self, H: Array, y: Array, A: Array, b: Array, norm: Array, solver: str, rcond: float
+    ) -> None:
         """Solve `A w = b`, the problem with its weighting and its prior folded in."""
-        self._A, self._norm = A, norm
+        self._A, self._norm, self._rcond = A, norm, rcond
         if solver == "cg":
             weights = _conjugate_gradients(A, b, norm)
         else:
@@ -103,7 +110,7 @@ class Solution:
         m, n = A.shape
         lengths = _column_lengths(A)
         U, singular, Vh = np.linalg.svd(A / lengths, full_matrices=m < n)
-        rank = int(np.sum(singular > singular[0] * max(m, n) * _EPSILON))
+        rank = int(np.sum(singular > singular[0] * self._rcond))
         V = Vh.conj().T / lengths[:, None]
         spread, null = V[:, :rank] / singular[:rank], V[:, rank:]
         if rank < n:  # move along the null space to the least norm

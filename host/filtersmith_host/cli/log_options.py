@@ -4,10 +4,15 @@ import argparse
 import math
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from filtersmith.errors import FiltersmithError
 from filtersmith_host.logs import Log
 from filtersmith_host.logs.clock import PER_SECOND
+
+
+def add_log(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG", help="its columns are matched by name")
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -49,28 +54,29 @@ def log_from(args: argparse.Namespace) -> Log | None:
         _assignments("--column", args.column, "z=Altitude"),
         args.time,
         time_unit=args.time_unit,
-        constants=constants_from(args),
+        constants=numbers("--constant", args.constant),
         delimiter=args.delimiter,
         decimal=args.decimal,
         encoding=args.encoding,
     )
 
 
-def constants_from(args: argparse.Namespace) -> dict[str, float]:
+def numbers(option: str, texts: Sequence[str]) -> dict[str, float]:
+    """The values of an option that is given as NAME=VALUE."""
     constants = {}
-    for name, text in _assignments("--constant", args.constant, "dt=0.01").items():
+    for name, text in _assignments(option, texts, "NAME=0.01").items():
         try:
             constants[name] = float(text)
         except ValueError:
             constants[name] = math.nan
         if not math.isfinite(constants[name]):
-            raise FiltersmithError(f"--constant {name}: {text!r} is not a finite number")
+            raise FiltersmithError(f"{option} {name}: {text!r} is not a finite number")
     return constants
 
 
-def print_notes(log: Log | None) -> None:
-    """Tell the user what the latest read skipped or assumed."""
-    for note in log.notes if log else ():
+def print_notes(log: Log | None, *more: str) -> None:
+    """Tell the user what the latest read, and then the command, skipped or assumed."""
+    for note in [*(log.notes if log else ()), *more]:
         print(f"note: {note}", file=sys.stderr)
 
 

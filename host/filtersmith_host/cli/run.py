@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from filtersmith import load
+from filtersmith_host import plots
 from filtersmith_host.cli import log_options, options
 from filtersmith_host.files import refuse_overwrite
 from filtersmith_host.running import REFERENCE, Run, Summary, write_csv
@@ -12,11 +13,12 @@ from filtersmith_host.running import REFERENCE, Run, Summary, write_csv
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.model(parser)
-    parser.add_argument("log", type=Path, metavar="LOG", help="its columns are matched by name")
+    log_options.add_log(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.csv")
     options.target(parser, REFERENCE)
     options.floats(parser)
     options.device(parser)
+    plots.add_option(parser)
     log_options.add(parser)
 
 
@@ -24,10 +26,17 @@ def execute(args: argparse.Namespace) -> int:
     model, log = load(args.model), log_options.log_from(args)
     assert log is not None
     refuse_overwrite(args.output, args.model, args.log)
-    with options.board_from(args) as board:
+    picture = plots.picture(args.plot, args.model, args.log, args.output)
+    with picture as figure, options.board_from(args) as board:
         run = Run(model, args.target, args.floats, board)
         summary = Summary(run.floats)
-        write_csv(run, log, args.output, summary)
+        if figure:
+            reference = None if args.target == REFERENCE else Run(model, REFERENCE)
+            history = plots.History(model, reference)
+            write_csv(run, log, args.output, summary, history)
+            history.draw(figure, f"{model.name} on {args.log.name}")
+        else:
+            write_csv(run, log, args.output, summary)
     report = sys.stdout if args.output.is_file() else sys.stderr  # the CSV may be on stdout
     print(f"wrote {args.output}: {summary.rows:,} rows from {run.description}", file=report)
     for line in summary.lines():

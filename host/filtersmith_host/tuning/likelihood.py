@@ -1,0 +1,92 @@
+"""The likelihood of a log, from a Kalman filter's innovations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+
+from filtersmith.estimators.algebra import back_substitute, factor, read_one, zeros
+from filtersmith.estimators.forms import Form
+from filtersmith.estimators.kalman import KalmanFilter, Reading
+from filtersmith.ir.build import Builder, trace
+from filtersmith.ir.frame import Array as Traced
+from filtersmith.ir.frame import Frame, array
+from filtersmith.ir.node import Scalar
+from filtersmith.ir.program import Program
+from filtersmith.model.kalman import KalmanModel, Sensor
+from filtersmith_host.batch import Array
+from filtersmith_host.reference.base import are_samples
+from filtersmith_host.tuning.trials import Trials
+
+_RECORDS = ("error", "variance", "updates")
+
+
+class _Whitening(KalmanFilter):
+    """Also keeps each channel's innovation given the channels before it, and its variance.
+
+    Those are independent, so the likelihood is their product even where R or H P H' is full.
+    """
+
+    def __init__(self, model: KalmanModel, builder: Builder) -> None:
+        super().__init__(model, builder)
+        self.records = [builder.block(name, model.channels) for name in _RECORDS]
+
+    def correct(
+        self, frame: Frame, sensor: Sensor, reading: Reading, P: Form
+    ) -> tuple[Traced, Scalar]:
+        U, variances = factor(frame, reading.R)
+        H, y = back_substitute(U, reading.H), back_substitute(U, reading.y)
+        dx = zeros(self.size)
+        for channel, h, innovation, r in zip(sensor.channels, H, y, variances, strict=True):
+            at, left = self.model.channels.index(channel), innovation - h @ dx
+            record = left, r + P.variance(h), read_one(frame, self.records[2], at) + 1
+            for block, value in zip(self.records, record, strict=True):
+                frame.store(block.start + at, value)
+            alone = Reading(array([left]), array([h]), array([[r]]), [True])
+            dx = dx + super().correct(frame, sensor, alone, P)[0]
+        return dx, 0.0
+
+
+class _Whitened(KalmanModel):
+    def program(self, wide: bool = False) -> Program:
+        with self.blamed():
+            return trace(lambda builder: _Whitening(self, builder).describe(), self.params, wide)
+
+
+class Innovations(NamedTuple):
+    """Those of every reading that was used, in order of time."""
+
+    errors: Array
+    variances: Array
+    used: Array  # a row for each step and a column for each channel
+
+    @property
+    def white(self) -> Array:
+        return np.asarray(self.errors / np.sqrt(self.variances))
+
+    @property
+    def log_likelihood(self) -> float:
+        return -0.5 * float(np.sum(np.log(2 * np.pi * self.variances) + self.white**2))
+
+
+class Likelihood:
+    def __init__(
+        self, model: KalmanModel, params: Sequence[str], rows: Array, tick: Callable[[], object]
+    ) -> None:
+        same = {each.name: getattr(model, each.name) for each in fields(model) if each.init}
+        self._trials, self._params = Trials(_Whitened(**same), rows, tick), params
+        self._present = are_samples(rows[:, [model.columns.index(c) for c in model.channels]])
+
+    def at(self, values: Array, like: Innovations | None = None) -> Innovations | None:
+        """None if the filter fails, or uses other readings than it did for `like`."""
+        found = self._trials.run(dict(zip(self._params, values, strict=True)), _RECORDS)
+        if found is None:
+            return None
+        _, errors, variances, updates = found
+        used = (np.diff(updates, axis=0, prepend=0) > 0) & self._present
+        if like is not None and not np.array_equal(used, like.used):
+            return None
+        return Innovations(errors[used], np.maximum(variances[used], 1e-150), used)
