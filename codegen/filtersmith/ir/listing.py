@@ -44,7 +44,7 @@ class Do(Enum):
     RETURN = "return int({a})"  # |a| < 2**30
 
 
-_COST = {Do.ADD: 1, Do.SUB: 1, Do.MUL: 1, Do.DIV: 1, Do.SQRT: 1, Do.MUL_ADD: 2, Do.MUL_SUB: 2}
+COST = {Do.ADD: 1, Do.SUB: 1, Do.MUL: 1, Do.DIV: 1, Do.SQRT: 1, Do.MUL_ADD: 2, Do.MUL_SUB: 2}
 
 
 class Instruction(NamedTuple):
@@ -77,7 +77,7 @@ class Listing:
     def operations(self, call: str) -> int:
         """How many additions, multiplications, divisions and square roots a call makes at most."""
         kernels = self.program.interface.calls[call].kernels
-        return sum(_COST.get(each.do, 0) for name in kernels for each in self.kernels[name])
+        return sum(COST.get(each.do, 0) for name in kernels for each in self.kernels[name])
 
     def label(self, cell: int) -> str:
         if cell < self.first_constant:
