@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from filtersmith import load
+from filtersmith.model.base import counted
 from filtersmith_host import plots
 from filtersmith_host.cli import log_options, options
 from filtersmith_host.simulating import STEPS, Simulation, simulate
@@ -66,7 +67,9 @@ def execute(args: argparse.Namespace) -> int:
             outlier_size=args.outlier_size,
             floats=args.floats or "f32",
         )
-        title = f"{model.name}: {found.runs:,} runs of {len(found.errors):,} steps"
+        title = (
+            f"{model.name}: {counted(found.runs, 'run')} of {counted(len(found.errors), 'step')}"
+        )
         print(f"{title} in {args.floats or 'f32'}")
         _report(found)
         log_options.print_notes(None, *found.notes)

@@ -37,7 +37,7 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 def is_units_row(cells: Sequence[str]) -> bool:
     units = [cell for cell in cells if _UNIT_ALONE.fullmatch(cell)]
-    return 2 * len(units) > len(cells) and any(cell.strip("-") for cell in units)
+    return 2 * len(units) > len(cells) and "".join(units) not in ("", "-")  # not a missing value
 
 
 @lru_cache(4096)

@@ -54,7 +54,7 @@ class Rows:
         split, width, start = layout.dialect.split, layout.width, layout.start
         for number, line in lines:
             if number < start:
-                if line.strip() and not 0 < layout.header_line <= number:
+                if line.strip() and number != layout.header_line:
                     self._notes.count("skipped text above the data", number)
                 continue
             row = split(line)

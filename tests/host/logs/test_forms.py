@@ -66,7 +66,6 @@ QUIET = {
     "utf-16 unmarked": table().encode("utf-16-le"),
     "utf-16 big-endian": table().encode("utf-16-be"),
     "utf-32": table().encode("utf-32"),
-    "units row": table(header="t,pos,speed\ns,m,m/s"),
 }
 
 NOTED = {
@@ -83,6 +82,8 @@ NOTED = {
         "above the data: 3 lines (lines 1, 2, 3)",
     ),
     "settings above": ("rate: 100\ngain: 2\n" + table(), "above the data: 2 lines"),
+    "units row": (table(header="t,pos,speed\ns,m,m/s"), "above the data: 1 line (line 2)"),
+    "no units": (table(header="t,pos,speed\n-,-,-"), "above the data: 1 line (line 2)"),
     "group row": (table(header="clock,gps,gps\nt,pos,speed"), "above the data: 1 line"),
     "boot noise": (b"\xff\x00\xe3r\x9c\x8c\n" + table().encode(), "above the data"),
     "units in header": (table(header="t (s),Pos [m],speed_mps"), "in that column's unit"),
