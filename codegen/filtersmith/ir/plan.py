@@ -31,10 +31,10 @@ def trace_arrays(
     describe: Callable[[ArrayBuilder], None], params: Mapping[str, float], wide: bool
 ) -> Plan:
     """Run `describe` twice: first only to learn how large each scratch area must be."""
-    sizes: dict[str, int] = {}
-    for _ in range(2):
-        builder = ArrayBuilder(params, wide, sizes)
-        describe(builder)
+    rehearsal = ArrayBuilder(params, wide, None)
+    describe(rehearsal)
+    builder = ArrayBuilder(params, wide, rehearsal.sizes)
+    describe(builder)
     return builder.plan()
 
 
@@ -44,11 +44,14 @@ class ArrayBuilder(Builder):
     frame: Frame
     """The latest stage."""
 
-    def __init__(self, params: Mapping[str, float], wide: bool, sizes: dict[str, int]) -> None:
+    def __init__(
+        self, params: Mapping[str, float], wide: bool, sizes: dict[str, int] | None
+    ) -> None:
         super().__init__(params, wide, set())
         self.tape = Tape()
         self.undone: int | None = None  # how many cells a rejected call puts back, if not all
-        self._sizes = sizes
+        self.sizes = dict(sizes or {})  # of the scratch areas
+        self._rehearsing = sizes is None
         self._areas: dict[str, int] = {}
         self._routines: dict[str, list[Step]] = {}
         self._given: set[int] = set()
@@ -81,9 +84,10 @@ class ArrayBuilder(Builder):
 
     def scratch(self, name: str, rows: int, columns: int) -> View:
         """Views of one name share their cells, which hold whatever was last left there."""
-        if name not in self._areas or self._sizes[name] < rows * columns:
-            self._sizes[name] = max(self._sizes.get(name, 0), rows * columns)
-            self._areas[name] = self._allocate(name, self._sizes[name])
+        size = self.sizes[name] = max(self.sizes.get(name, 0), rows * columns)
+        if name not in self._areas:
+            far_apart = (len(self._areas) + 1) << 20
+            self._areas[name] = far_apart if self._rehearsing else self._allocate(name, size)
         return self.view(name, self._areas[name], rows, columns)
 
     def blank(self, size: int) -> View:
