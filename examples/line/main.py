@@ -5,7 +5,7 @@ Prints the offset in ADC counts, and the slope in millionths.
 
 import time
 
-from line import NOT_READY, Filter
+from line import Filter
 from machine import ADC, Pin
 
 
@@ -14,8 +14,8 @@ def main():
     f = Filter()
     while True:
         time.sleep_ms(100)
-        if not f.step(sensor.read_u16(), trusted.read_u16()) & NOT_READY:
-            print(f.scaled(0, 1), f.scaled(1, 1_000_000))
+        f.step(sensor.read_u16(), trusted.read_u16())
+        print(f.scaled(0, 1), f.scaled(1, 1_000_000))
 
 
 main()

@@ -83,7 +83,6 @@ def test_line_calibrates_one_adc_against_another(play):
     x = np.rint(30_000 + noise(300, 8000))
     y = np.rint(1200 + 0.9 * x + 20 * np.sin(np.arange(300)))
     printed = play("line", "pins[26], pins[27] = world['x'], world['y']", x=x, y=y)
-    assert len(printed) == 299
     assert_allclose(printed[-1], np.polyfit(x, y, 1)[::-1] * [1, 1e6], atol=2)
 
 

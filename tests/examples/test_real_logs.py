@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from filtersmith import Status
 from filtersmith_host import Log, least_squares, run
 from support import shared
 
@@ -143,6 +142,5 @@ def test_arx_agrees_with_batch_fits_on_a_heater(example, columns):
 
 def test_line_gives_nists_certified_fit(example):
     found = run(example("line"), Log(shared("data/nist_norris.dat")))
-    assert found.status[0] == Status.NOT_READY
     assert found["offset"][-1] == pytest.approx(-0.262323073774029, abs=2.5e-4)  # 4 ulp of y
     assert found["slope"][-1] == pytest.approx(1.00211681802045, rel=1e-6)

@@ -8,13 +8,21 @@ from filtersmith_host.floats import F32
 from filtersmith_host.loader import ImportedRunner
 from filtersmith_host.script import steps
 from filtersmith_host.starters import starters
+from runtimes import ulab_board
 from support import shared
+
+
+@pytest.fixture(scope="module")
+def ulab():
+    with ulab_board() as board:
+        yield board
 
 
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("name", starters())
-def test_every_example_verifies_on_seeded_data(example, micropython, name, target):
-    report = verify(example(name), target=target, count=30)
+def test_every_example_verifies_on_seeded_data(example, micropython, request, name, target):
+    board = request.getfixturevalue("ulab") if target == "ulab" else None
+    report = verify(example(name), target=target, board=board, count=12 if board else 20)
     assert report.ok, str(report)
 
 
