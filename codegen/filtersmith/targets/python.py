@@ -61,8 +61,9 @@ def _statements(listing: Listing, name: str) -> Iterator[str]:
         yield "return status" if flagged else "return 0"
 
 
-def _function(name: str, body: list[str], indent: str) -> str:
-    return "\n".join([f"{indent}def {name}(m):", *(f"{indent}    {line}" for line in body)]) + "\n"
+def _function(name: str, body: list[str], indent: str, arguments: str = "m") -> str:
+    head = f"{indent}def {name}({arguments}):"
+    return "\n".join([head, *(f"{indent}    {line}" for line in body)]) + "\n"
 
 
 def _kernels(listing: Listing, indent: str = "") -> str:
@@ -73,14 +74,15 @@ def _kernels(listing: Listing, indent: str = "") -> str:
     return "\n\n".join(functions)
 
 
-def _sequence(call: Call) -> str:
-    undo = f"_k_{call.undo}(m); " if call.undo else ""
+def sequence(call: Call, arguments: str = "m") -> str:
+    """The function that runs a call's kernels in turn, each with the same `arguments`."""
+    undo = f"_k_{call.undo}({arguments}); " if call.undo else ""
     body = ["status = 0"]
     for kernel in call.kernels:
-        body.append(f"status |= _k_{kernel}(m)")
+        body.append(f"status |= _k_{kernel}({arguments})")
         if kernel != "keep":
             body.append(f"if status & {_REJECTED}: {undo}return {_REJECTED}")
-    return _function(f"_run_{call.name}", [*body, "return status"], "")
+    return _function(f"_run_{call.name}", [*body, "return status"], "", arguments)
 
 
 def _memory(listing: Listing, code: str) -> str:
@@ -106,7 +108,7 @@ def _render(model: Model) -> Engine:
         + ("" if shared else "\n" + _kernels(wide, "    ")),
         "def _memory():\n    return array(_FORMAT, bytes(_BEFORE) + _CONSTANTS + bytes(_AFTER))\n",
         *([_kernels(narrow)] if shared else []),
-        *(_sequence(call) for call in calls.values() if len(call.kernels) > 1),
+        *(sequence(call) for call in calls.values() if len(call.kernels) > 1),
     ]
     used = {
         each.do for listing in (narrow, wide) for code in listing.kernels.values() for each in code

@@ -10,10 +10,7 @@ from filtersmith.ir.arrays import Apply, Each, Loop, Run, Step, View, When
 from filtersmith.ir.listing import Do, Listing
 from filtersmith.ir.plan import Plan
 from filtersmith.ir.program import Call
-from filtersmith.status import Status
-from filtersmith.targets.python import statements
-
-_REJECTED = int(Status.REJECTED)
+from filtersmith.targets.python import sequence, statements
 
 
 def _moving(first: int, change: int) -> str:
@@ -93,16 +90,6 @@ def _function(head: str, body: Sequence[str]) -> str:
     return f"def {head}:\n" + _indented("\n".join(body)) + "\n"
 
 
-def _sequence(call: Call) -> str:
-    undo = f"_k_{call.undo}(m, views); " if call.undo else ""
-    body = ["status = 0"]
-    for name in call.kernels:
-        body.append(f"status |= _k_{name}(m, views)")
-        if name != "keep":
-            body.append(f"if status & {_REJECTED}: {undo}return {_REJECTED}")
-    return _function(f"_run_{call.name}(m, views)", [*body, "return status"])
-
-
 def invocation(call: Call) -> str:
     name = f"_run_{call.name}" if len(call.kernels) > 1 else f"_k_{call.kernels[0]}"
     return f"{name}(m, self._views)"
@@ -123,6 +110,6 @@ def routines(plan: Plan, listing: Listing) -> dict[str, str]:
             functions[f"_k_{name}"] = _function(f"_k_{name}(m, views)", routine.body)
     for call in calls:
         if len(call.kernels) > 1:
-            functions[f"_run_{call.name}"] = _sequence(call)
+            functions[f"_run_{call.name}"] = sequence(call, "m, views")
     functions["_views"] = _function("_views(m)", [f"return (\n{_indented(''.join(tuples))})"])
     return functions
