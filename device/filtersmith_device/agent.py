@@ -13,7 +13,7 @@ import sys
 from typing import Any
 
 calls: dict[int, Any] = {}
-"""By number: a record's struct format, and `lambda f, a: f.step(a[1], ...)` over its fields."""
+"""By number: a record's struct format, and a function that calls a filter with its fields."""
 
 
 def send(buffer: Any) -> None:

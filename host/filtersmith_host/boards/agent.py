@@ -14,7 +14,7 @@ _COMPUTERS = ("linux", "darwin", "win32", "freebsd", "webassembly")
 
 
 class Agent:
-    """All that it keeps on the board is in one global, `_fs`."""
+    """All that it keeps on the board is in the global `_fs`; `_ft` and `_fa` are temporaries."""
 
     def __init__(self, link: Link) -> None:
         self.link = link
@@ -35,12 +35,12 @@ class Agent:
     def clear(self) -> None:
         """Give back all the RAM that the agent and what it loaded have taken."""
         try:
-            self.link.run("_ft=0;_fs={}")
+            self.link.run("_ft=_fa=0;_fs={}")
         except OutOfMemory:  # so full that it cannot compile even that
             if not self.resettable:
                 raise
             self.link.enter(reset=True)
-            self.link.run("_ft=0;_fs={}")
+            self.link.run("_ft=_fa=0;_fs={}")
         self._libraries = {"agent": Parts(device_source("agent"))}
 
     def run(self, source: str, library: str = "agent", *, wait: float = 0.0) -> str:
@@ -58,8 +58,9 @@ class Agent:
 
         What the function returns is kept as `result`.
         """
-        self.run(f"result={function},[{args}]", library)
-        return self.link.run("_ft=_fs['result'];_fs['result']=_ft[0](*_ft[1]);_ft=0", wait=wait)
+        self.run(f"result={function},{args}", library)
+        self.link.run("_ft,*_fa=_fs.pop('result')")
+        return self.link.run("_fs['result']=_ft(*_fa);_ft=_fa=0", wait=wait)
 
     def number(self, source: str, library: str = "agent") -> int:
         return self.numbers(self.run(source, library), 1)[0]
@@ -93,4 +94,4 @@ class Agent:
         )
 
     def close(self) -> None:
-        self.link.run("del _fs,_ft")
+        self.link.run("del _fs,_ft,_fa")

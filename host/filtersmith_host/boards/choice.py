@@ -12,9 +12,6 @@ from filtersmith_host.boards.source import CRAMPED, Parts, minify
 _NATIVE = ("thumb", "thumb-soft", "viper")
 """Fastest first. None of them allocates."""
 
-_ULAB_FROM = 1500
-"""The operations in a step from which `ulab` is faster than `python`."""
-
 
 def choose(model: Model, firmware: Firmware, target: str | None = None) -> Module:
     """The module for `target`, or else the fastest that runs and fits, preferring no allocation."""
@@ -23,9 +20,7 @@ def choose(model: Model, firmware: Firmware, target: str | None = None) -> Modul
     refusals: dict[str, FiltersmithError] = {}
     usable: dict[str, Module] = {}
     for name in (*_NATIVE, "python", "ulab"):
-        if name not in TARGETS:
-            continue
-        if "python" in usable and usable["python"].operations < _ULAB_FROM:
+        if "python" in usable and not _ulab_wins(model, usable["python"], firmware):
             break
         try:
             usable[name] = _attempt(model, firmware, name)
@@ -39,6 +34,14 @@ def choose(model: Model, firmware: Firmware, target: str | None = None) -> Modul
     model.program()  # a fault of the model's own is not the board's
     reasons = "".join(f"\n  {refusal}" for refusal in refusals.values())
     raise BoardError(f"no target can run {model.name} on {firmware.port}:{reasons}")
+
+
+def _ulab_wins(model: Model, python: Module, firmware: Firmware) -> bool:
+    """`python` costs by the operation, and `ulab` by the array call: a Kalman filter makes some
+    for each state, and RLS a fixed number. The break-evens were measured on a Cortex-M4F."""
+    if not firmware.float_bytes:
+        return False  # with unboxed floats, `python` allocates nothing
+    return python.operations > (60 * len(model.estimates) if model.kind == "kalman" else 80)
 
 
 def _attempt(model: Model, firmware: Firmware, target: str) -> Module:

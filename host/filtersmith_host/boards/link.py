@@ -142,7 +142,9 @@ class Link:
             return self._command(f"exec({code!r},{scope})", wait)
         for index, piece in enumerate(_pieces(code)):
             self._command(f"_ft[0]+={piece!r}" if index else f"_ft=[{piece!r}]")
-        # Such firmware has little RAM too, and garbage between new objects would fragment it.
+        # Such firmware has little RAM too. Copying the text after a collection moves it out of the
+        # free space, which the parser needs in one piece.
+        self._command(r"__import__('gc').collect();_ft[0]+=b'\n'")
         return self._command(f"__import__('gc').collect();exec(_ft.pop(),{scope})", wait)
 
     def _command(self, source: str, wait: float = 0.0) -> str:

@@ -39,9 +39,9 @@ class BoardRunner:
         self._agent, self._firmware, self._prepare = agent, firmware, prepare
         self._numbers: dict[str, int] = {}
         self._code = "d" if firmware.floats.wide else "f"
-        width, free = agent.numbers(agent.run("print(len(bytes(f._m[:1])));free()"), 2)
+        width = agent.number("print(len(bytes(f._m[:1])))")
         self._dtype = (F64 if width == 8 else F32).dtype
-        self._chunk = min(free // 64, 4096)
+        self._chunk = 0
 
     def as_received(self, script: Script) -> Script:
         """The script with its arguments as the firmware's floats hold them."""
@@ -88,7 +88,9 @@ class BoardRunner:
         """How many calls, and their records: few enough for the board's RAM."""
         if not self.current:
             raise BoardError(f"{self.module.name} is no longer loaded on the board")
-        self._prepare(" ".join({name for name, _ in script}))
+        if new := {name for name, _ in script} - self._numbers.keys():
+            self._prepare(" ".join(new))
+            self._chunk = min(self._agent.number("free()") // 64, 4096)
         chunk, count = bytearray(), 0
         for name, args in script:
             chunk += self._record(name, args)
@@ -103,8 +105,11 @@ class BoardRunner:
         count = len(find_call(self.module.interface, name, len(args)).args)
         if name not in self._numbers:
             # `f.step(*args)` would itself allocate.
-            call = f"f.{name}({','.join(f'a[{i + 1}]' for i in range(count))})"
+            fields = "".join(f"a{i}," for i in range(count))
             number = len(self._numbers)
-            self._agent.run(f"calls[{number}]='<H{self._code * count}',lambda f,a:{call}")
+            self._agent.run(
+                f"def call(f,a):\n _,{fields}=a\n return f.{name}({fields})\n"
+                f"calls[{number}]='<H{self._code * count}',call"
+            )
             self._numbers[name] = number
         return struct.pack("<H", self._numbers[name]) + self._firmware.floats.round(args).tobytes()

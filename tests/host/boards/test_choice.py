@@ -56,6 +56,17 @@ def test_a_target_that_cannot_run_is_refused_with_the_reason(tracker, name, targ
         choose(tracker, BOARDS[name], target)
 
 
+def test_ulab_takes_over_from_python_for_large_filters():
+    plain = replace(BOARDS["pico2"], architecture=None, emitters=())
+    with_ulab = replace(plain, ulab="6.12.0")
+    small, large = (filtersmith.load(shared(f"models/{name}.toml")) for name in ("cv4x2", "fir8"))
+    assert choose(small, with_ulab).target == choose(large, plain).target == "python"
+    assert choose(large, with_ulab).target == "ulab"
+    assert choose(large, replace(with_ulab, float_bytes=0)).target == "python"
+    with pytest.raises(BoardError, match="built without ulab"):
+        choose(large, plain, "ulab")
+
+
 def test_native_code_needs_a_compiler_somewhere(tracker):
     future = replace(BOARDS["esp32"], mpy_version=(99, 0))
     assert choose(tracker, future).target == "viper"
