@@ -122,7 +122,13 @@ class Accuracy:
         form = getattr(self._model, "form", "ud")
         if form in ("standard", "joseph"):
             return f'The {form} form loses precision on such problems: use form = "ud".'
-        return (
+        advice = (
             f"{self._floats.name} cannot carry this problem as it is posed: measure large values "
             "from a local origin, centre and scale regressors, or make P0 smaller."
         )
+        if isinstance(self._model, KalmanModel) and not self._model.linear:
+            advice += (
+                " Or a state rests on a corner of the model, such as a table's last point, where "
+                "rounding picks the slope: carry the table past the state's limits."
+            )
+        return advice

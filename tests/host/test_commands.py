@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -11,25 +10,8 @@ import pytest
 import filtersmith
 from filters import regression, still, velocity
 from filtersmith_host import Log, build, import_generated, run, running, verify
-from filtersmith_host.cli import main
-from support import ROOT
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    for name in ("nile.toml", "nile.csv"):
-        shutil.copy(ROOT / "examples" / name, tmp_path)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
-
-
-@pytest.fixture
-def command(capsys):
-    def call(line, status=0):
-        assert main(line.split()) == status
-        return "".join(capsys.readouterr())
-
-    return call
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 def table(path):
