@@ -14,6 +14,7 @@ from filtersmith import FiltersmithError, Model, Module, Status, generate
 from filtersmith.targets import DEFAULT, TARGETS, find
 from filtersmith_host import boards
 from filtersmith_host.advice import Resolution
+from filtersmith_host.boards.choice import obstacle
 from filtersmith_host.compare import Accuracy, first_difference
 from filtersmith_host.emulator import NoEmulator
 from filtersmith_host.estimates import from_trace
@@ -128,6 +129,11 @@ def verify(
         target = target or (None if board else DEFAULT if firmware is F32 else "python")
         if board is None and not find(target or DEFAULT).assembly:
             board = stack.enter_context(boards.connect())
+            if reason := obstacle(target or DEFAULT, board.firmware):
+                raise FiltersmithError(
+                    f"the MicroPython of this computer cannot check the {target} target: "
+                    f"{reason}. Name a board that can with --device"
+                )
         module = (
             boards.choose(model, board.firmware, target)
             if board

@@ -9,7 +9,7 @@ import pytest
 
 import filtersmith
 from filters import regression, still, velocity
-from filtersmith_host import Log, build, import_generated, run, running, verify
+from filtersmith_host import Log, build, connect, import_generated, run, running, verify
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -197,3 +197,10 @@ def test_a_run_that_compared_nothing_is_no_success(model, rows):
     report = verify(model, rows, target="thumb")
     assert not report.ok
     assert "no step gave an estimate to compare" in str(report)
+
+
+def test_ulab_is_not_verified_without_real_ulab(command, board):
+    with connect() as local:
+        if local.firmware.ulab:
+            pytest.skip("this computer's MicroPython has ulab")
+    assert "built without ulab. Name a board" in command("verify nile.toml --target ulab", status=1)
