@@ -8,12 +8,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from support import ROOT
 
 import filtersmith
 from filtersmith_host import import_generated
 from filtersmith_host.cli import main
 from runtimes import unix_device
+from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 DEVICE = "/dev/ttyACM0"
