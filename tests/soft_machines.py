@@ -1,6 +1,5 @@
 """Runs hand-made listings on the soft-float targets, without the rest of a generated module."""
 
-import shutil
 import subprocess
 from functools import partial
 from importlib.util import find_spec
@@ -11,6 +10,7 @@ from filtersmith.ir.listing import Listing
 from filtersmith.ir.program import Argument, Block, Call, Interface, Program
 from filtersmith.status import Status
 from filtersmith.targets import thumb_soft, viper
+from filtersmith_host.boards.local import find_micropython
 from filtersmith_host.emulator import Core
 from filtersmith_host.loader import import_generated
 from filtersmith_host.mpy import assemble
@@ -102,7 +102,7 @@ main()
 """
 
     def _evaluate(self, engine, expression, memories, samples, estimates, job):
-        program = need(shutil.which("micropython"), "micropython")
+        program = need(find_micropython(), "micropython")
         driver = self._DRIVER.format(job=job, size=memories[0].nbytes, expression=expression)
         (self.folder / "soft.py").write_text(module_source(engine) + driver)
         for name, values in zip("mse", (memories, samples, estimates), strict=True):
