@@ -101,6 +101,7 @@ def refusal(tmp_path, text):
         ('R = "1e30*1e30"', "sensors.gps.R: has a part that comes to 1e+60, which overflows"),
         ('R = "9**9**9**9"', "sensors.gps.R: has a part"),
         ('R = "dt/(q - 0.5)"', "sensors.gps.R: divides by zero"),
+        ("F -> F = [[1e6, 0], [0, 1]]\ncontinuous = true\ndt = 1", "a factor that is not finite"),
         ('R = "sqrt(-q)"', "which is not finite"),
         ('R = "q^2"', "sensors.gps.R: write a power as **"),
         ('R = "sine(q)"', "unknown function 'sine'; did you mean 'sin'?"),

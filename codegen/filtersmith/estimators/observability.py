@@ -44,6 +44,7 @@ def states_in(model: KalmanModel, basis: Matrix) -> list[str]:
     return [name for name, share in zip(model.estimates, shares, strict=True) if share > 1e-5]
 
 
+@np.errstate(all="ignore")
 def unobservable(model: KalmanModel) -> list[str]:
     """Judged along one made-up path with varied inputs, so that no special point can mislead."""
     generator, size = np.random.default_rng(0), len(model.estimates)

@@ -26,12 +26,8 @@ def lower(program: Program, limit: int = MAX_CELLS) -> Listing:
     constants: dict[float, int] = {}
     for kernel in program.kernels.values():
         for node in kernel.nodes():
+            _check_constants(node)
             if node.op is Op.CONST:
-                if FLOAT32_MAX < abs(node.value) < math.inf and not node.graph.wide:
-                    raise ModelError(
-                        f"the filter needs the constant {node.value:g}, which overflows single "
-                        "precision; choose other units"
-                    )
                 constants.setdefault(node.value, len(program.labels) + len(constants))
     first_scratch = size = len(program.labels) + len(constants)
     kernels = {}
@@ -44,6 +40,17 @@ def lower(program: Program, limit: int = MAX_CELLS) -> Listing:
     if size > limit:
         raise ModelError(f"the filter needs {size:,} floats of memory; the limit is {limit:,}")
     return Listing(program, kernels, tuple(constants), size)
+
+
+def _check_constants(node: Node) -> None:
+    """Folding can overflow even though every number of the model is in range."""
+    if node.op is Op.CONST and FLOAT32_MAX < abs(node.value) < math.inf and not node.graph.wide:
+        raise ModelError(
+            f"the filter needs the constant {node.value:g}, which overflows single precision; "
+            "choose other units"
+        )
+    if node.op is Op.MUL and not all(math.isfinite(arg.value) for arg in node.args):
+        raise ModelError("the model's constants combine into a factor that is not finite")
 
 
 def _schedule(kernel: Kernel) -> list[_Step]:

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from filtersmith.errors import ModelError
 from filtersmith.ir.program import Program
 from filtersmith.model.expression import Formula
@@ -48,7 +50,7 @@ class Model(ABC):
         from filtersmith.estimators import unroll  # which imports the models
 
         if wide not in self._programs:
-            with self.blamed():
+            with self.blamed(), np.errstate(all="ignore"):  # lowering reports what overflowed
                 self._programs[wide] = unroll(self, wide)
         return self._programs[wide]
 
