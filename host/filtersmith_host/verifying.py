@@ -15,6 +15,7 @@ from filtersmith.targets import DEFAULT, TARGETS, find
 from filtersmith_host import boards
 from filtersmith_host.advice import Resolution
 from filtersmith_host.boards.choice import obstacle
+from filtersmith_host.boards.packaging import SIGNATURE
 from filtersmith_host.compare import Accuracy, first_difference
 from filtersmith_host.emulator import NoEmulator
 from filtersmith_host.estimates import from_trace
@@ -89,7 +90,8 @@ class _Trial:
                 except (boards.LinkLost, boards.OutOfMemory):
                     raise
                 except Exception as error:  # the module may have been edited into anything
-                    difference = 0, f"from this step on, one raised {type(error).__name__}: {error}"
+                    cause = str(error).partition("\n")[0]
+                    difference = 0, f"here or soon after, {type(error).__name__}: {cause}"
                 leg.done += len(script)
                 if difference:
                     row, what = difference
@@ -119,6 +121,8 @@ def verify(
     """
     model = as_model(model)
     source = None if file is None else read_generated(Path(file))
+    if source is not None and SIGNATURE not in source.partition("\n")[0]:
+        raise FiltersmithError(f"{file}: is not a module that filtersmith generated")
     if source is not None and target is None:
         target = next((name for name in TARGETS if f"\nTarget {name}:" in source), None)
     if board and floats:

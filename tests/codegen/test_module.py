@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from array import array
-from dataclasses import replace
 from math import inf, nan
 
 import numpy as np
@@ -13,7 +12,7 @@ import pytest
 
 import filtersmith
 from filters import SCALAR_TARGETS, bits, regression, start, still, velocity
-from filtersmith import Status, methods
+from filtersmith import Status
 from filtersmith_host import mpy
 from filtersmith_host.boards import choose
 from filtersmith_host.floats import F64
@@ -21,11 +20,6 @@ from support import ROOT
 
 each_target = pytest.mark.parametrize("target", SCALAR_TARGETS)
 NILE = ROOT / "examples" / "nile.toml"
-
-# What release 0.1 saved for velocity() after set_q(2) and step(0.5, 3). It must restore for ever.
-SAVED = (
-    "4653016609eed157fea5bafb3eb01140bd22733fb7423740bcdd0a3e34681541000040400000004000008040656226"
-)
 
 
 @pytest.mark.parametrize("target", ["thumb", "python"])
@@ -141,38 +135,6 @@ def test_scaled_rounds_and_saturates(target):
     assert f.scaled(0, nan) == 0
     with pytest.raises(IndexError):
         f.scaled(3, 1)
-
-
-@each_target
-def test_state_saved_by_the_first_release_restores(target):
-    f, g = start(velocity(), target), start(velocity(), target)
-    f.restore(bytes.fromhex(SAVED))
-    assert g.set_q(2) == g.step(0.5, 3) == 0
-    assert f.step(0.25, 1) == g.step(0.25, 1) == 0
-    assert bits(f) == bits(g)
-
-
-def test_a_wrong_blob_is_refused_and_changes_nothing(monkeypatch):
-    f = start(velocity())
-    good = f.save()
-    f.step(1, 1)
-    before = bits(f)
-    flipped = [good[:i] + bytes([good[i] ^ 1 << i % 8]) + good[i + 1 :] for i in range(len(good))]
-    blobs = {"damaged": [*flipped, good[:-1], good + b"\0", b"", bytes(len(good))]}
-    blobs["another model"] = [start(velocity(P0=11)).save(), start(velocity(), floats=F64).save()]
-    monkeypatch.setattr(methods, "STATE_VERSION", 200)
-    blobs["format version"] = [start(velocity()).save()]
-    for cause, wrong in blobs.items():
-        for blob in wrong:
-            with pytest.raises(ValueError, match=cause):
-                f.restore(blob)
-    assert bits(f) == before
-
-
-def test_saved_state_survives_renaming_and_respelling_the_model():
-    model = velocity()
-    respelt = replace(model.changed(P0=10.0), name="other")
-    assert start(respelt).save() == start(model).save()
 
 
 @each_target

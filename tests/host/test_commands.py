@@ -153,11 +153,9 @@ def test_verify_says_where_it_ran(command, target, where, board):
     [
         ("thumb", r"(label\(k_update_gauge\).*?)vsub\(", r"\1vadd("),
         ("python", r"(def _k_update_gauge.*?v\d+ = v\d+) \+ (v\d+ \*)", r"\1 - \2"),
-        # The last bit of a constant: every target keeps them alike.
-        *[
-            (target, r'b"\\x33(\\xa3\\xb7\\x44)', r'b"\\x34\1')
-            for target in ("viper", "thumb-soft")
-        ],
+        ("viper", r'b"\\x81(\S+  # t\d = volume)', r'b"\\x80\1'),
+        ("thumb-soft", r"_SUB(,[^#]+# t\d = volume)", r"_ADD\1"),
+        ("viper", r'b"\\x33(\\xa3\\xb7\\x44)', r'b"\\x34\1'),  # the last bit of a constant
     ],
 )
 def test_one_corrupted_operation_fails_verify(command, target, pattern, wrong, board):
@@ -204,3 +202,8 @@ def test_ulab_is_not_verified_without_real_ulab(command, board):
         if local.firmware.ulab:
             pytest.skip("this computer's MicroPython has ulab")
     assert "built without ulab. Name a board" in command("verify nile.toml --target ulab", status=1)
+
+
+def test_verify_runs_only_a_generated_file(command):
+    said = command("verify nile.toml --file nile.csv", status=1)
+    assert said == "error: nile.csv: is not a module that filtersmith generated\n"
