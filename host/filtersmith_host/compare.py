@@ -122,6 +122,8 @@ class Accuracy:
         form = getattr(self._model, "form", "ud")
         if form in ("standard", "joseph"):
             return f'The {form} form loses precision on such problems: use form = "ud".'
+        if self._model.kind == "lms":
+            return "LMS magnifies rounding when it diverges: make step smaller, or normalise it."
         advice = (
             f"{self._floats.name} cannot carry this problem as it is posed: measure large values "
             "from a local origin, centre and scale regressors, or make P0 smaller."

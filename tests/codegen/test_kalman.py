@@ -207,3 +207,12 @@ def test_a_gate_recovers_from_a_jump_in_a_state_that_it_does_not_see():
     result = run(model, [[1, 50 * max(0, k - 20)] for k in range(400)])
     assert not result.status[-50:].any()
     assert result["vel"][-1] == pytest.approx(50, abs=0.01)
+
+
+@pytest.mark.parametrize("h", ["sqrt(s0*s0 + s1*s1)", "(s0**2 + s1**2)**0.5", "atan2(s1, s0)"])
+def test_the_reference_too_has_no_jacobian_at_the_origin(h):
+    model = still(2, sensors={"polar": {"channels": ["z"], "h": [h], "R": 1}})
+    for target in ("reference", "viper"):
+        result = run(model, [1, 1], target=target)
+        assert result.status.tolist() == [Status.SKIPPED] * 2
+        assert not result.x.any()

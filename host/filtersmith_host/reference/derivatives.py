@@ -30,13 +30,14 @@ def _interp(x: Any, xs: Sequence[float], ys: Sequence[float]) -> Any:
 
 def _within(function: Callable[..., Any], inside: Callable[[Any], Any]) -> Callable[..., Any]:
     """Outside the real function's open domain there is no derivative."""
-    return lambda x: np.where(inside(np.real(x)) | (np.imag(x) == 0), function(x + 0j), np.nan * 1j)
+    return lambda x: np.where(inside(np.real(x)), function(x), np.nan * 1j)
 
 
 def _power(base: Any, exponent: Any) -> Any:
     if np.ndim(exponent) == 0 and exponent == np.round(exponent) and abs(exponent) < 100:
         return (base + 0j) ** int(np.real(exponent))
-    return np.exp(exponent * np.log(base + 0j))
+    at_zero = np.where(np.real(exponent) > 1, 0j, np.nan * 1j)
+    return np.where(np.real(base) > 0, np.exp(exponent * np.log(base + 0j)), at_zero)
 
 
 _ANALYTIC: Operations = {
