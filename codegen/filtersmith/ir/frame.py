@@ -56,11 +56,11 @@ class Frame:
         for cell, value in zip(block.cells, values, strict=True):
             self.store(cell, value, checked)
 
-    def start(self, block: Block, values: Iterable[Scalar], checked: bool = True) -> None:
+    def start(self, block: Block, values: Iterable[Scalar]) -> None:
         """Write to a block that is known to hold zeros."""
         for cell, value in zip(block.cells, values, strict=True):
             if not is_zero(value):
-                self.store(cell, value, checked)
+                self.store(cell, value)
 
     def fetch(self, base: int, offset: Scalar) -> Node:
         return self.graph.node(Op.FETCH, offset, value=base)

@@ -146,9 +146,6 @@ class Node:
             return abs(self.args[0])
         return self if self.op is Op.ABS else self.graph.node(Op.ABS, self)
 
-    def conjugate(self) -> Node:
-        return self
-
 
 Scalar: TypeAlias = Node | float
 _SCALARS = (Node, float, int)

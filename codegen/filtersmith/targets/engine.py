@@ -85,9 +85,9 @@ def escaped(data: bytes) -> str:
     return "".join(f"\\x{byte:02x}" for byte in data)
 
 
-def single_precision_memory(listing: Listing, spare: int = 0) -> str:
-    """Source of `_FORMAT` and `_memory()`, with `spare` cells after the listing's own."""
-    before, after = listing.first_constant, listing.size - listing.first_scratch + spare
+def single_precision_memory(listing: Listing) -> str:
+    """Source of `_FORMAT` and `_memory()`."""
+    before, after = listing.first_constant, listing.size - listing.first_scratch
     return (
         '_FORMAT = "f"\n'
         f"_CONSTANTS = {constant_table(listing, 'f')}\n\n\n"

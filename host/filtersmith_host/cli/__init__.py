@@ -8,7 +8,6 @@ import threading
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 
 from filtersmith.errors import FiltersmithError
 
@@ -23,8 +22,6 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version("filtersmith"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in [name for name in _COMMANDS if name in argv[:1]] or _COMMANDS:
-        if not find_spec(f"{__name__}.{name}"):
-            continue
         module = import_module(f"{__name__}.{name}")
         summary = (module.__doc__ or "").splitlines()[0]
         command = commands.add_parser(name, help=summary, description=module.__doc__)
