@@ -41,7 +41,7 @@ def unix_device(folder, *, heap="2M", boot="pass"):
 
 @contextmanager
 def microbit_device():
-    """The micro:bit's firmware under QEMU: MicroPython 1.9.2, single precision, 9 kB free."""
+    """The micro:bit's firmware under QEMU: MicroPython 1.9.2, 30-bit floats, 9 kB free."""
     qemu = need(shutil.which("qemu-system-arm"), "qemu-system-arm")
     need(MICROBIT.exists(), "firmware-microbit-micropython")
     with _listening() as (server, device):
@@ -64,12 +64,6 @@ def ulab_device():
         command = [node, here / "wasm_repl.mjs", wasm, str(server.fileno())]
         with _running(command, pass_fds=[server.fileno()]):
             yield device
-
-
-@contextmanager
-def microbit_board():
-    with microbit_device() as device, connect(device) as board:
-        yield board
 
 
 @contextmanager
