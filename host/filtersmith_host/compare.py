@@ -10,7 +10,7 @@ from filtersmith.model.kalman import KalmanModel
 from filtersmith_host.estimates import Estimates
 from filtersmith_host.floats import FloatFormat
 from filtersmith_host.reference import reference
-from filtersmith_host.reference.kalman import wrapped
+from filtersmith_host.reference.kalman import wrapped_states
 from filtersmith_host.script import Script, Trace
 
 SIGMAS = 0.05
@@ -67,9 +67,8 @@ class Accuracy:
         if not numbers.size:
             return
         self.compared += numbers.size
-        x, gap = true.x[counted], found.x[counted] - true.x[counted]
-        if isinstance(model, KalmanModel) and model.angles:
-            gap = np.where(np.isin(model.estimates, model.angles), wrapped(gap, model.period), gap)
+        x = true.x[counted]
+        gap = wrapped_states(model, found.x[counted] - x)
         peak = np.maximum(np.maximum.accumulate(abs(x)), self._peak)
         self._peak = peak[-1]
         rounding = max(ROUNDINGS * self._floats.epsilon, 1e-9)

@@ -18,7 +18,7 @@ from filtersmith_host.plots import canvas
 from filtersmith_host.plots.canvas import BLUE, COLOURS, GREY, MOST_PANELS, ORANGE, RED
 from filtersmith_host.plots.envelope import Envelope
 from filtersmith_host.reference.base import are_samples
-from filtersmith_host.reference.kalman import wrapped
+from filtersmith_host.reference.kalman import wrapped_states
 from filtersmith_host.running import Run
 from filtersmith_host.script import steps
 
@@ -76,9 +76,7 @@ class History:
         self._rows += len(rows)
 
     def _gap(self, x: Array, true: Estimates) -> Array:
-        model, gap = self._model, x - true.x
-        if isinstance(model, KalmanModel) and model.angles:
-            gap = np.where(np.isin(model.estimates, model.angles), wrapped(gap, model.period), gap)
+        gap = wrapped_states(self._model, x - true.x)
         if true.std is not None:
             gap = gap / np.where(true.std > 1e-14, true.std, np.nan)
         return np.asarray(np.fmax.reduce(abs(gap), axis=1, keepdims=True))

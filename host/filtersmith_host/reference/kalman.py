@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import chdtri, ndtr
 
-from filtersmith import Status
+from filtersmith import Model, Status
 from filtersmith.model.kalman import KalmanModel, Sensor
 from filtersmith.names import identifier
 from filtersmith_host.reference.base import Matrix, Reference, are_samples
 from filtersmith_host.reference.system import System
 
 
-def wrapped(angles: Any, period: float) -> Any:
-    return (angles + period / 2) % period - period / 2
+def wrapped_states(model: Model, x: Matrix) -> Matrix:
+    """States, or differences of states, with the angles among them wrapped."""
+    if isinstance(model, KalmanModel):
+        return wrapped(x, model.estimates, model.angles, model.period)
+    return x
+
+
+def wrapped(values: Matrix, names: Sequence[str], angles: Collection[str], period: float) -> Matrix:
+    """`names` labels the last axis. Those in `angles` come within half a period of zero."""
+    if not angles:
+        return values
+    turns = [name in angles for name in names]
+    return np.where(turns, (values + period / 2) % period - period / 2, values)
 
 
 def _solve(S: Matrix, right: Matrix) -> Matrix:
@@ -33,7 +43,6 @@ class KalmanReference(Reference):
     def __init__(self, model: KalmanModel) -> None:
         self.model, self.system = model, System(model)
         self.sensors = {f"update_{identifier(sensor.name)}": sensor for sensor in model.sensors}
-        self._wraps = np.isin(model.estimates, model.angles)
         super().__init__(model)
 
     def reset(self) -> None:
@@ -42,7 +51,6 @@ class KalmanReference(Reference):
         self.innovation = np.zeros(len(model.channels))
         self.held = dict.fromkeys(model.inputs, 0.0)
         self.gates = dict.fromkeys(model.sensors, (0, 0))  # gated in a row; calls left open
-        self.nis = dict.fromkeys(model.sensors, 0.0)
 
     def covariance(self) -> Matrix:
         return self.P
@@ -70,7 +78,7 @@ class KalmanReference(Reference):
             return Status.REJECTED
         self.held = dict(zip(self.model.inputs, inputs, strict=True))
         x, F, Q = self.system.transition(self.x, {**self.params, **self.held})
-        self.x = self._wrapped(x)
+        self.x = wrapped_states(self.model, x)
         self.propagate(F, Q)
         return 0 if (Q.diagonal() >= 0).all() and np.isfinite(x).all() else Status.REJECTED
 
@@ -84,9 +92,7 @@ class KalmanReference(Reference):
             return Status.SKIPPED
         values = {**self.params, **self.held, **dict(zip(sensor.inputs, args[count:], strict=True))}
         predicted, H, R = self.system.observation(sensor, self.x, values)
-        y = z - predicted
-        if sensor.angles:
-            y = np.where(np.isin(sensor.channels, sensor.angles), wrapped(y, self.model.period), y)
+        y = wrapped(z - predicted, sensor.channels, sensor.angles, self.model.period)
         usable = are_samples(z) & (abs(y + H.sum(axis=1) + R.diagonal()) < 3.4e38)
         if not usable.any():
             return Status.SKIPPED
@@ -100,13 +106,12 @@ class KalmanReference(Reference):
         if sensor.gate and 0 < sensor.recover_after <= self.gates[sensor][0]:
             self.widen(y, H)
         K, P, nis = self.gain(sensor, usable, y, H, R)
-        self.nis = {**self.nis, sensor: nis}
         verdict = self._judge(sensor, nis, len(y)) if sensor.gate else 0
         if verdict != Status.GATED:
             x = self.x + K @ y
             if self.model.constraint is not None:
                 x = self.system.value(self.model.constraint, self.params, x)
-            self.x, self.P = self._wrapped(x), P
+            self.x, self.P = wrapped_states(self.model, x), P
         return verdict | (0 if usable.all() else Status.SKIPPED)
 
     def gain(
@@ -137,9 +142,6 @@ class KalmanReference(Reference):
             return Status.RECOVERED
         self.gates = {**self.gates, sensor: (run + 1 if outside else 0, max(open_for - 1, 0))}
         return Status.GATED if outside else 0
-
-    def _wrapped(self, x: Matrix) -> Matrix:
-        return np.where(self._wraps, wrapped(x, self.model.period), x) if self.model.angles else x
 
 
 class SteadyReference(KalmanReference):

@@ -14,7 +14,7 @@ from filtersmith.model.regression import ProjectionModel
 from filtersmith_host.batch import Array
 from filtersmith_host.estimates import covariances
 from filtersmith_host.evaluate import Lanes
-from filtersmith_host.reference.kalman import wrapped
+from filtersmith_host.reference.kalman import wrapped_states
 from filtersmith_host.simulating.consistency import Check, normalised_errors
 from filtersmith_host.simulating.worlds import Reading
 
@@ -62,10 +62,7 @@ class Tally:
             self.events["outliers"] += int(wild.sum())
 
     def _add_errors(self, step: int, errors: Array, status: Array) -> None:
-        model = self._model
-        if isinstance(model, KalmanModel) and model.angles:
-            angles = np.isin(model.estimates, model.angles)
-            errors = np.where(angles, wrapped(errors, model.period), errors)
+        errors = wrapped_states(self._model, errors)
         self.errors[step], self.sample[step] = np.sqrt(np.mean(errors**2, axis=0)), errors[0]
         if self._layout is None or self.std is None:
             return

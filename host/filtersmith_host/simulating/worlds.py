@@ -100,7 +100,7 @@ class KalmanWorld(System):
         else:
             assert sensor.H is not None
             z = self.x @ sensor.H(values).T + self._noise(R)
-        z = np.where(np.isin(sensor.channels, sensor.angles), wrapped(z, self.model.period), z)
+        z = wrapped(z, sensor.channels, sensor.angles, self.model.period)
         return Reading(sensor.channels, z, _std(R))
 
 
