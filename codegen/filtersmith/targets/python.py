@@ -94,6 +94,13 @@ def _memory(listing: Listing, code: str) -> str:
     )
 
 
+def math_imports(*listings: Listing) -> tuple[str, ...]:
+    """The import that those listings' kernels need as Python, if they need one."""
+    used = {each.do for listing in listings for code in listing.kernels.values() for each in code}
+    needed = [name for do, name in ((Do.DIV, "copysign"), (Do.SQRT, "sqrt")) if do in used]
+    return (f"from math import {', '.join(needed)}",) if needed else ()
+
+
 def _render(model: Model) -> Engine:
     narrow, wide = lower(model.program()), lower(model.program(wide=True))
     shared = narrow.kernels == wide.kernels  # unless they approximate functions
@@ -110,10 +117,6 @@ def _render(model: Model) -> Engine:
         *([_kernels(narrow)] if shared else []),
         *(sequence(call) for call in calls.values() if len(call.kernels) > 1),
     ]
-    used = {
-        each.do for listing in (narrow, wide) for code in listing.kernels.values() for each in code
-    }
-    needed = [name for do, name in ((Do.DIV, "copysign"), (Do.SQRT, "sqrt")) if do in used]
     return Engine(
         interface=narrow.program.interface,
         source="\n\n".join(parts),
@@ -124,7 +127,7 @@ def _render(model: Model) -> Engine:
         block=None,
         cells=narrow.size,
         operations=narrow.operations("step"),
-        imports=(f"from math import {', '.join(needed)}",) if needed else (),
+        imports=math_imports(narrow, wide),
     )
 
 

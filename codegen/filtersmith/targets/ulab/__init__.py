@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 from filtersmith.errors import ModelError
 from filtersmith.estimators.arrays import NoArrayForm, arrange
 from filtersmith.ir.arrays import Run, operations, walk
-from filtersmith.ir.listing import COST, Do, Listing
+from filtersmith.ir.listing import COST, Listing
 from filtersmith.ir.lower import lower
 from filtersmith.ir.plan import Plan
 from filtersmith.targets.engine import Engine, Target, escaped, pack
-from filtersmith.targets.python import WIDTH
+from filtersmith.targets.python import WIDTH, math_imports
 from filtersmith.targets.ulab.routines import invocation, routines
 
 if TYPE_CHECKING:
@@ -135,8 +135,6 @@ def _render(model: Model) -> Engine:
             f"{advice} the viper or python target"
         ) from None
     narrow, wide = lower(plan.program, _MAX_CELLS), lower(wide_plan.program, _MAX_CELLS)
-    used = {each.do for side in (narrow, wide) for code in side.kernels.values() for each in code}
-    needed = [name for do, name in ((Do.DIV, "copysign"), (Do.SQRT, "sqrt")) if do in used]
     parts = [
         WIDTH + _SUPPORT.format(name=model.name),
         *_either(_definitions(plan, narrow, "f"), _definitions(wide_plan, wide, "d")),
@@ -149,10 +147,7 @@ def _render(model: Model) -> Engine:
         block=None,
         cells=_size(plan, narrow),
         operations=_operations(plan, narrow),
-        imports=(
-            *([f"from math import {', '.join(needed)}"] if needed else []),
-            "\n" + _IMPORT.format(name=model.name),
-        ),
+        imports=(*math_imports(narrow, wide), "\n" + _IMPORT.format(name=model.name)),
         setup=("self._views = _views(m)",),
     )
 
