@@ -11,6 +11,7 @@ import tomlkit
 
 from filtersmith import Model
 from filtersmith.model import from_document, read_text
+from filtersmith_host.files import replacing
 
 Place: TypeAlias = tuple[str | int, ...]
 """The keys and indices that lead to a value, such as ("process", "Q", 0)."""
@@ -32,11 +33,12 @@ def edited(model: Model, edits: Edits) -> Model:
     return from_document(document, model.name, model.origin)
 
 
-def edited_text(path: Path, edits: Edits) -> str:
-    """A model file's text with the changes, and its comments and layout."""
+def write_edited(path: Path, edits: Edits, output: Path) -> None:
+    """Write a model file with the changes, and its comments and layout, to `output`."""
     document = tomlkit.parse(read_text(path))
     _apply(document, {place: _item(value) for place, value in edits.items()})
-    return tomlkit.dumps(document)
+    with replacing(output) as draft:
+        draft.write_text(tomlkit.dumps(document), encoding="utf-8")
 
 
 def _apply(document: Any, edits: Edits) -> None:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from filtersmith import load
 from filtersmith_host.cli import log_options, options
-from filtersmith_host.editing import edited_text
-from filtersmith_host.files import refuse_overwrite, replacing
+from filtersmith_host.editing import write_edited
+from filtersmith_host.files import refuse_overwrite
 from filtersmith_host.fitting import fit, warm_edits
 
 
@@ -45,7 +45,6 @@ def execute(args: argparse.Namespace) -> int:
     options.warn(found.warnings)
     if args.output:
         found.warm_start()  # for its checks
-        with replacing(args.output) as draft:
-            draft.write_text(edited_text(args.model, warm_edits(found)), encoding="utf-8")
+        write_edited(args.model, warm_edits(found), args.output)
         print(f"wrote {args.output}")
     return 0

@@ -6,8 +6,8 @@ from pathlib import Path
 from filtersmith import load
 from filtersmith_host import plots
 from filtersmith_host.cli import log_options, options
-from filtersmith_host.editing import edited_text
-from filtersmith_host.files import refuse_overwrite, replacing
+from filtersmith_host.editing import write_edited
+from filtersmith_host.files import refuse_overwrite
 from filtersmith_host.running import Run
 from filtersmith_host.tuning import Tuned, tune
 
@@ -44,8 +44,7 @@ def execute(args: argparse.Namespace) -> int:
         log_options.print_notes(log, *tuned.notes)
         options.warn(tuned.warnings)
         if args.output:
-            with replacing(args.output) as draft:
-                draft.write_text(edited_text(args.model, tuned._edits), encoding="utf-8")
+            write_edited(args.model, tuned._edits, args.output)
             print(f"wrote {args.output}")
         if figure:
             history = plots.History(tuned.model, untuned=Run(model))
