@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from filtersmith import FiltersmithError, Model, Module, generate
+from filtersmith.module import SIGNATURE
 from filtersmith.names import is_firmware_module
 from filtersmith.targets import DEFAULT, TARGETS, find
 from filtersmith_host import boards
 from filtersmith_host.advice import model_warnings
-from filtersmith_host.boards.packaging import SIGNATURE
+from filtersmith_host.boards.packaging import floats_of
 from filtersmith_host.evaluate import Evaluator
 from filtersmith_host.files import replacing
 from filtersmith_host.floats import F32
@@ -58,7 +59,7 @@ def build(
     module = (
         boards.choose(model, firmware, target) if firmware else generate(model, target or DEFAULT)
     )
-    floats = F32 if firmware is None or TARGETS[module.target].own_floats else firmware.floats
+    floats = floats_of(module, firmware) if firmware else F32
     Evaluator(model, floats)  # fails now if the filter would fail to start on the board
     compiled, compiled_for = _compiled(module, firmware, needed=mpy)
     contents = {f"{module.name}.py": module.source.encode()}

@@ -34,6 +34,13 @@ def has_own_program(model: Model, module: Module) -> bool:
     return module.interface is not model.program().interface
 
 
+def expected_runner(model: Model, module: Module, floats: FloatFormat) -> Runner:
+    """What gives the bits that a board must give. `module` must be freshly generated."""
+    if has_own_program(model, module):
+        return ImportedRunner(module, floats)
+    return Evaluator(model, floats)
+
+
 class Run:
     """One filter, and where it runs: on a board, in NumPy, or as the reference."""
 

@@ -11,20 +11,19 @@ from pathlib import Path
 import numpy as np
 
 from filtersmith import FiltersmithError, Model, Module, Status, generate
+from filtersmith.module import SIGNATURE
 from filtersmith.targets import DEFAULT, TARGETS, find
 from filtersmith_host import boards
 from filtersmith_host.advice import Resolution
 from filtersmith_host.boards.choice import obstacle
-from filtersmith_host.boards.packaging import SIGNATURE
 from filtersmith_host.compare import Accuracy, first_difference
 from filtersmith_host.emulator import NoEmulator
 from filtersmith_host.estimates import from_trace
-from filtersmith_host.evaluate import Evaluator
 from filtersmith_host.floats import F32, FloatFormat, float_format
 from filtersmith_host.inputs import Data, ModelLike, as_model, rows_of
 from filtersmith_host.loader import ImportedRunner, read_generated
 from filtersmith_host.progress import progress
-from filtersmith_host.running import has_own_program
+from filtersmith_host.running import expected_runner
 from filtersmith_host.samples import seeded_script
 from filtersmith_host.script import Runner, Script, steps
 
@@ -68,19 +67,15 @@ class _Trial:
     """Everything that should agree in one float format."""
 
     def __init__(
-        self, model: Model, module: Module, floats: FloatFormat, hold: FloatFormat, legs: list[_Leg]
+        self, model: Model, fresh: Module, floats: FloatFormat, hold: FloatFormat, legs: list[_Leg]
     ) -> None:
-        self.floats, self.legs, self._hold, self._module = floats, legs, hold, module
-        self.expected: Runner = (
-            ImportedRunner(generate(model, module.target), floats)
-            if has_own_program(model, module)
-            else Evaluator(model, floats)
-        )
+        self.floats, self.legs, self._hold, self._interface = floats, legs, hold, fresh.interface
+        self.expected = expected_runner(model, fresh, floats)
         self.accuracy, self.resolution = Accuracy(model, floats), Resolution(floats)
         self.learned = False
 
     def play(self, script: Script, done: int) -> None:
-        interface = self._module.interface
+        interface = self._interface
         given = [(name, self._hold.round(args).tolist()) for name, args in script]
         expected = self.expected.play(given)
         for leg in self.legs:
@@ -138,13 +133,12 @@ def verify(
                     f"the MicroPython of this computer cannot check the {target} target: "
                     f"{reason}. Name a board that can with --device"
                 )
-        module = (
+        fresh = (
             boards.choose(model, board.firmware, target)
             if board
             else generate(model, target or DEFAULT)
         )
-        if source is not None:
-            module = replace(module, source=source)
+        module = fresh if source is None else replace(fresh, source=source)
         if log is None:
             script = seeded_script(model, count, seed)
             scripts: Iterable[Script] = [script]
@@ -154,7 +148,7 @@ def verify(
             data = (
                 f"rows of {Path(str(getattr(log, 'path', log))).name}" if _is_file(log) else "rows"
             )
-        return _verify(model, module, board, modelled, scripts, data)
+        return _verify(model, module, fresh, board, modelled, scripts, data)
 
 
 def _is_file(log: Data) -> bool:
@@ -180,6 +174,7 @@ def _imported(module: Module, floats: FloatFormat, beside_board: bool) -> list[_
 def _verify(
     model: Model,
     module: Module,
+    fresh: Module,
     board: boards.Board | None,
     modelled: FloatFormat | None,
     scripts: Iterable[Script],
@@ -189,10 +184,10 @@ def _verify(
     if board:
         loaded = board.load(module)
         legs = [*_imported(module, loaded.floats, beside_board=True), _Leg(loaded)]
-        trials.append(_Trial(model, module, loaded.floats, board.firmware.floats, legs))
+        trials.append(_Trial(model, fresh, loaded.floats, board.firmware.floats, legs))
     if modelled and not (loaded and (native or loaded.floats == modelled)):
         floats = F32 if native else modelled
-        trials.append(_Trial(model, module, floats, modelled, _imported(module, floats, False)))
+        trials.append(_Trial(model, fresh, floats, modelled, _imported(module, floats, False)))
     done = 0
     recent: Script = []
     with progress("verifying", None, " steps") as bar:

@@ -15,17 +15,16 @@ import re
 from dataclasses import dataclass
 
 from filtersmith import Model, Module
+from filtersmith.module import SIGNATURE
 from filtersmith.names import is_firmware_module
 from filtersmith_host.boards.board import Board
 from filtersmith_host.boards.choice import choose
 from filtersmith_host.boards.errors import BoardError, LinkLost, OutOfMemory, RemoteError
-from filtersmith_host.boards.packaging import SIGNATURE, compiled_or_none
+from filtersmith_host.boards.packaging import compiled_or_none
 from filtersmith_host.compare import first_difference
-from filtersmith_host.evaluate import Evaluator
 from filtersmith_host.inputs import ModelLike, as_model
-from filtersmith_host.loader import ImportedRunner
 from filtersmith_host.progress import progress
-from filtersmith_host.running import has_own_program
+from filtersmith_host.running import expected_runner
 from filtersmith_host.samples import seeded_script
 
 CHECKED_CALLS = 24
@@ -87,8 +86,7 @@ def flash(
 def _check(board: Board, model: Model, module: Module) -> None:
     runner = board.load(module, installed_as=_DRAFT)
     script = runner.as_received(seeded_script(model, CHECKED_CALLS, 0))
-    own = has_own_program(model, module)
-    expected = ImportedRunner(module, runner.floats) if own else Evaluator(model, runner.floats)
+    expected = expected_runner(model, module, runner.floats)
     difference = first_difference(module.interface, expected.play(script), runner.play(script))
     board.unload()
     if difference:
